@@ -1,0 +1,93 @@
+import { RealmFile } from '@keyward/directory';
+import { LocalCa, Log, readSettings, type Settings, settingsSchema, variableOf } from '@keyward/platform';
+import { RealmRecord } from '@keyward/realms';
+import type { Command } from 'commander';
+import { recordAddress, withDataDir } from '../admin-client.js';
+import { DemoRealm } from '../demo/demo-realm.js';
+import { naming, readRealmFile } from '../realm-files.js';
+import { Server } from '../server/server.js';
+import { withKeyFiles } from '../server/store.js';
+
+interface Flags {
+  dataDir?: string;
+  port?: string;
+  adminPort?: string;
+  bind?: string;
+  realm?: string[];
+}
+
+/** npm passes on the Ctrl-C that the terminal has already sent, so a repeated signal changes nothing. */
+export function stopSignal(): Promise<void> {
+  return new Promise((stop) => {
+    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop());
+  });
+}
+
+function warnOfUnknownSettings(log: Log): void {
+  const known = Object.keys(settingsSchema.shape).map(variableOf);
+  for (const variable of Object.keys(process.env).filter(
+    (name) => name.startsWith('KEYWARD_') && !known.includes(name),
+  )) {
+    log.warn('this variable is not a setting', { variable });
+  }
+}
+
+function adminUrlOf({ adminBind }: Settings, port: number): string {
+  const host = ['0.0.0.0', '::'].includes(adminBind) ? '127.0.0.1' : adminBind;
+  return `https://${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+async function prepare(server: Server, settings: Settings, files: [path: string, file: RealmFile][]): Promise<void> {
+  for (const [path, file] of files) await naming(path, () => server.apply(file));
+  if (!settings.databaseUrl && !(await server.database.manager.exists(RealmRecord))) {
+    const demo = new DemoRealm(`localhost:${server.ports.realms}`);
+    await server.apply(demo.file);
+    console.log(demo.credentials);
+  }
+  const adminUrl = adminUrlOf(settings, server.ports.admin);
+  recordAddress(settings.dataDir, adminUrl);
+  server.ready();
+  const realms = await server.database.manager.find(RealmRecord, { order: { name: 'ASC' }, take: 10 });
+  for (const {
+    name,
+    settings: { hosts },
+  } of realms)
+    console.log(`Realm ${name}: https://${hosts[0]}/adfs`);
+  if (!settings.tlsCertFile) console.log(`Local CA: ${LocalCa.certificateFile(settings.dataDir)}`);
+  console.log(`Keyward is ready on port ${server.ports.realms}. Admin API: ${adminUrl}/api/v1`);
+}
+
+async function start({ realm: paths = [], ...flags }: Flags): Promise<void> {
+  const stopped = stopSignal();
+  const given = readSettings(process.env, flags);
+  // Every file is checked before any is applied.
+  const files: [string, RealmFile][] = [];
+  for (const path of paths) {
+    await naming(path, () => {
+      const { text, variables } = readRealmFile(path, given.maxRealmFileBytes);
+      files.push([path, new RealmFile(text, variables)]);
+    });
+  }
+  const [settings, log] = [withKeyFiles(given), new Log(given.logLevel)];
+  const server = await Server.start(settings, { log });
+  try {
+    warnOfUnknownSettings(log);
+    await prepare(server, settings, files);
+    await stopped;
+  } finally {
+    await server.stop();
+  }
+}
+
+export function addStart(program: Command): void {
+  withDataDir(program.command('start'))
+    .description('run the whole platform in one process')
+    .option('--port <port>', 'the port of the realms (default: 8443)')
+    .option('--admin-port <port>', 'the port of the admin API (default: 9443)')
+    .option('--bind <address>', 'the address of the realm port (default: 127.0.0.1)')
+    .option('--realm <file>', 'a realm file to apply; may be repeated', (file, files: string[] = []) => [
+      ...files,
+      file,
+    ])
+    .action(start);
+}

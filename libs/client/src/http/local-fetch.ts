@@ -1,0 +1,18 @@
+import { lookup } from 'node:dns';
+import type { LookupFunction } from 'node:net';
+import { rootCertificates } from 'node:tls';
+import { Agent, fetch as undiciFetch } from 'undici';
+
+export type Fetch = (url: string, init?: RequestInit) => Promise<Response>;
+
+/** RFC 6761 6.3: names below `localhost` are loopback, though Node leaves them to a resolver that may not know. */
+export const lookupWithLocalhost: LookupFunction = (hostname, options, done) =>
+  lookup(/(^|\.)localhost$/i.test(hostname) ? '127.0.0.1' : hostname, options, done);
+
+/** A `fetch` that also trusts `ca`, such as the local CA of `keyward start`, and reaches hosts like `contoso.localhost`. */
+export function fetchTrusting(ca?: string): Fetch {
+  const dispatcher = new Agent({
+    connect: { ca: ca ? [...rootCertificates, ca] : undefined, lookup: lookupWithLocalhost },
+  });
+  return (url, init) => undiciFetch(url, { ...(init as object), dispatcher }) as unknown as Promise<Response>;
+}

@@ -1,0 +1,29 @@
+import { Global, Module } from '@nestjs/common';
+import { Lockout } from './credentials/lockout.js';
+import { OneTimeCodes } from './credentials/one-time-codes.js';
+import { Passkeys } from './credentials/passkeys.js';
+import { PasswordLinks } from './credentials/password-links.js';
+import { Passwords } from './credentials/passwords.js';
+import { Directory } from './directory.js';
+import { ApplicationsApplier } from './realm-file/apply-applications.js';
+import { PeopleApplier } from './realm-file/apply-people.js';
+import { ApplyRealmFileHandler } from './realm-file/apply-realm-file.js';
+import { UserEditor } from './users/user-editor.js';
+
+const providers = [
+  Lockout,
+  OneTimeCodes,
+  Passkeys,
+  PasswordLinks,
+  Passwords,
+  Directory,
+  ApplicationsApplier,
+  PeopleApplier,
+  ApplyRealmFileHandler,
+  UserEditor,
+];
+
+/** Users, groups, devices and their credentials. */
+@Global()
+@Module({ providers, exports: providers })
+export class DirectoryModule {}

@@ -1,0 +1,82 @@
+import type { LedgerTransaction } from '@keyward/event-store';
+import { foldCase } from '@keyward/platform';
+import { isJsonObject, type JsonObject } from '@keyward/wire';
+import { z } from 'zod';
+import type { Plan } from './plan.js';
+import type { Path, RealmFile } from './realm-file.js';
+
+/** One run of a file against its realm. */
+export interface Application {
+  tx: LedgerTransaction;
+  file: RealmFile;
+  plan: Plan;
+  prune: boolean;
+  dryRun: boolean;
+}
+
+/** A section is merged key by key. Any other value that the file gives, a list or a map, replaces the old one whole. */
+function overlay(schema: z.ZodObject, kept: JsonObject, written: JsonObject): JsonObject {
+  return Object.fromEntries(
+    Object.entries(schema.shape).map(([key, field]) => {
+      const [old, given, section] = [kept[key], written[key], field instanceof z.ZodPrefault && field.unwrap()];
+      const isSection = section instanceof z.ZodObject && isJsonObject(given);
+      return [key, isSection ? overlay(section, isJsonObject(old) ? old : {}, given) : (given ?? old)];
+    }),
+  );
+}
+
+/**
+ * The settings that an item has afterwards. Pruning returns what the file leaves out to `defaults`, except `enabled`:
+ * a file that says nothing never lets in again what an administrator has shut out.
+ */
+export function settingsAfter<Schema extends z.ZodObject>(
+  { file, prune }: Application,
+  path: Path,
+  schema: Schema,
+  current: JsonObject | undefined,
+  defaults: JsonObject = {},
+): z.output<Schema> {
+  const kept = prune ? { ...defaults, enabled: current?.enabled } : (current ?? defaults);
+  return schema.parse(overlay(schema, kept, file.writtenAt(path)));
+}
+
+/** Refuses a list that names an item twice, and gives the case-folded names. */
+export function keysOf(file: RealmFile, path: Path, names: (string | undefined)[]): Set<string> {
+  const keys = new Set<string>();
+  names.forEach((name, at) => {
+    if (name === undefined) return;
+    if (keys.has(foldCase(name))) throw file.fault([...path, at], `${name} is listed twice`);
+    keys.add(foldCase(name));
+  });
+  return keys;
+}
+
+/** Gives the stored rows by key, after removing those that the file leaves out if it prunes. */
+export async function survivors<Row extends { key: string }>(
+  { prune }: Application,
+  rows: Row[],
+  listed: Set<string>,
+  remove: (row: Row) => Promise<unknown>,
+): Promise<Map<string, Row>> {
+  const kept = new Map<string, Row>();
+  for (const row of rows) {
+    if (prune && !listed.has(row.key)) await remove(row);
+    else kept.set(row.key, row);
+  }
+  return kept;
+}
+
+/** Looks up the names that the file gives at a path. */
+export function resolve<Row>(
+  file: RealmFile,
+  path: Path,
+  kind: string,
+  names: string[],
+  rows: Map<string, Row>,
+): Row[] {
+  return names.map((name, at) => {
+    const row = rows.get(foldCase(name));
+    if (!row) throw file.fault([...path, at], `there is no ${kind} ${name}`);
+    return row;
+  });
+}

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto';
+import { type LedgerTransaction, PersonalData, Vault } from '@keyward/event-store';
+import { codeOf, Conflict, foldCase, InvalidInput, NotFound } from '@keyward/platform';
+import { isSame, type RealmRecord } from '@keyward/realms';
+import { Injectable } from '@nestjs/common';
+import { Device } from '../devices/device.js';
+import { removeDevice } from '../devices/remove-device.js';
+import { nextSid } from '../groups/group.js';
+import { HelloKey, removeHelloKeys } from '../hello-keys/hello-key.js';
+import { defaultDn, type Profile, signInNameOf } from './profile.js';
+import { User } from './user.entity.js';
+import { Users } from './user.js';
+
+/** The indexes are named `users_unique_<field>`. */
+async function claimingNames(append: Promise<User>): Promise<User> {
+  try {
+    return await append;
+  } catch (error) {
+    if (codeOf(error) !== '23505') throw error;
+    throw new Conflict(
+      `another user has this ${(error as { constraint: string }).constraint.replace('users_unique_', '')}`,
+    );
+  }
+}
+
+/** The user as the transaction sees them. */
+export async function lockedUser(tx: LedgerTransaction, id: string): Promise<User> {
+  const user = await tx.find(User, id);
+  if (!user) throw new NotFound('user', id);
+  return user;
+}
+
+@Injectable()
+export class UserEditor {
+  constructor(
+    private readonly vault: Vault,
+    private readonly personalData: PersonalData,
+  ) {}
+
+  async create(tx: LedgerTransaction, realm: RealmRecord, given: Partial<Profile>): Promise<User> {
+    if (signInNameOf(given) === '') throw new InvalidInput('a user needs a upn or a samAccountName');
+    const userId = randomUUID();
+    await this.personalData.createKey(tx.sql, tx.realmId, userId);
+    const personal = {
+      guid: userId,
+      sid: nextSid(tx, realm),
+      ...given,
+      dn: given.dn ?? (await this.freeDn(tx, realm, given)),
+    };
+    return claimingNames(tx.append(Users.start({ type: 'UserCreated', userId, personal }, userId)));
+  }
+
+  async describe(tx: LedgerTransaction, user: User, personal: Profile): Promise<User> {
+    if (isSame(user.profile, personal)) return user;
+    if (signInNameOf(personal) === '') throw new InvalidInput('a user needs a upn or a samAccountName');
+    return claimingNames(tx.append(Users.change(user, { type: 'UserDescribed', userId: user.id, personal })));
+  }
+
+  async setPassword(tx: LedgerTransaction, user: User, hash: string): Promise<User> {
+    await this.vault.destroy(tx.sql, tx.realmId, [user.passwordId]);
+    const passwordId = await this.vault.put(tx.sql, tx.realmId, hash);
+    return tx.append(Users.change(user, { type: 'PasswordSet', passwordId }));
+  }
+
+  async setTotp(tx: LedgerTransaction, user: User, base32: string | undefined): Promise<User> {
+    if (!user.totpId && !base32) return user;
+    await this.vault.destroy(tx.sql, tx.realmId, [user.totpId]);
+    const totpId = base32 ? await this.vault.put(tx.sql, tx.realmId, base32) : null;
+    return tx.append(Users.change(user, { type: 'TotpSet', totpId }));
+  }
+
+  async setRecoveryCodes(tx: LedgerTransaction, user: User, hashes: Buffer[]): Promise<User> {
+    if (user.recoveryCodeIds.length + hashes.length === 0) return user;
+    await this.vault.destroy(tx.sql, tx.realmId, user.recoveryCodeIds);
+    const codeIds: string[] = [];
+    for (const hash of hashes) codeIds.push(await this.vault.put(tx.sql, tx.realmId, hash));
+    return tx.append(Users.change(user, { type: 'RecoveryCodesSet', codeIds }));
+  }
+
+  /** For a user who has lost their second factors. They enrol again at their next sign-in. */
+  async resetFactors(tx: LedgerTransaction, user: User): Promise<User> {
+    const cleared = await this.setRecoveryCodes(tx, await this.setTotp(tx, user, undefined), []);
+    const removals = user.passkeys.map(({ id }) => ({ type: 'PasskeyRemoved', passkeyId: id }) as const);
+    return tx.append(Users.change(cleared, ...removals, { type: 'UserSignedOut' }));
+  }
+
+  /** The user's personal key stays, so their history is still readable. */
+  async remove(tx: LedgerTransaction, user: User): Promise<void> {
+    await removeHelloKeys(tx, await tx.all(HelloKey, { userId: user.id }));
+    for (const device of await tx.all(Device, { userId: user.id })) await removeDevice(tx, device);
+    await this.vault.destroy(tx.sql, tx.realmId, [user.passwordId, user.totpId, ...user.recoveryCodeIds]);
+    await tx.append(Users.change(user, { type: 'UserRemoved' }));
+  }
+
+  /** Two people may share a display name, but a DN is a certificate's subject and must name one of them. */
+  private async freeDn(tx: LedgerTransaction, realm: RealmRecord, person: Partial<Profile>): Promise<string> {
+    const domain = person.upn?.split('@')[1] ?? realm.name;
+    const dn = defaultDn(person.displayName ?? signInNameOf(person), domain);
+    const taken = (await tx.all(User, { dnKey: foldCase(dn) })).length > 0;
+    return taken ? defaultDn(`${person.displayName ?? 'User'} (${signInNameOf(person)})`, domain) : dn;
+  }
+}

@@ -1,0 +1,72 @@
+import { Batcher, Database, isOutage, type Sql } from '@keyward/platform';
+import { Injectable } from '@nestjs/common';
+import { type Change, type Projected, VersionConflict } from '../aggregate.js';
+import { EventWriter, type Prepared } from '../event-writer.js';
+import type { Origin } from '../events.js';
+import { Partitions } from './partitions.js';
+
+/** The changes of one request: all are stored, or none. */
+type Entry = Prepared[];
+
+const eventsOf = (entry: Entry): Prepared['events'] => entry.flatMap(({ events }) => events);
+
+/** The log of sign-ins and credentials. Concurrent requests share one commit. */
+@Injectable()
+export class ActivityLog {
+  private readonly commits = new Batcher<Entry, Error | undefined>((entries) => this.commitOrIsolate(entries));
+
+  constructor(
+    private readonly database: Database,
+    private readonly writer: EventWriter,
+    private readonly partitions: Partitions,
+  ) {}
+
+  /**
+   * Resolves, with the first change's row, once the changes are committed. Throws VersionConflict if a stream has moved
+   * on, which is how all but one use of a single-use item fail. Put the change that can lose such a race first.
+   */
+  async record(origin: Origin, ...changes: Change[]): Promise<Projected | undefined> {
+    const entry: Entry = [];
+    for (const change of changes) entry.push(await this.writer.prepare(this.database, origin, change));
+    for (const { time } of eventsOf(entry)) await this.partitions.ensure(time);
+    const failure = await this.commits.add(entry);
+    if (failure) throw failure;
+    return entry[0]?.after;
+  }
+
+  /** One entry's fault, or a deadlock with another process's batch, must not fail the other entries. */
+  private async commitOrIsolate(entries: Entry[]): Promise<(Error | undefined)[]> {
+    try {
+      return await this.commit(entries);
+    } catch (error) {
+      // After an outage it is not known whether the commit took place, so nothing is written again.
+      if (entries.length === 1 || isOutage(error)) return entries.map(() => error as Error);
+      const outcomes: (Error | undefined)[] = [];
+      for (const entry of entries) outcomes.push(...(await this.commitOrIsolate([entry])));
+      return outcomes;
+    }
+  }
+
+  private async commit(entries: Entry[]): Promise<(Error | undefined)[]> {
+    const write = async (sql: Sql): Promise<(Error | undefined)[]> => {
+      const lost = new Set<Entry>();
+      // Processes take their row locks in the same order.
+      for (const entry of entries.toSorted((a, b) => (a[0]!.change.id < b[0]!.change.id ? -1 : 1))) {
+        if (!(await this.project(sql, entry))) lost.add(entry);
+      }
+      await this.writer.store(sql, 'activity', entries.filter((entry) => !lost.has(entry)).flatMap(eventsOf));
+      return entries.map((entry) => (lost.has(entry) ? new VersionConflict() : undefined));
+    };
+    const onlyFacts = entries.every((entry) => entry.every(({ change }) => !change.stream.entity));
+    return onlyFacts ? write(this.database) : this.database.transaction(write);
+  }
+
+  private async project(sql: Sql, entry: Entry): Promise<boolean> {
+    for (const [at, prepared] of entry.entries()) {
+      if (await this.writer.project(sql, prepared)) continue;
+      if (at === 0) return false;
+      throw new VersionConflict(); // Earlier rows of this entry are written, so the transaction must be undone.
+    }
+    return true;
+  }
+}

@@ -1,0 +1,94 @@
+import { randomUUID } from 'node:crypto';
+import { Clock, type Sql, toIso } from '@keyward/platform';
+import { Injectable } from '@nestjs/common';
+import type { Change, Projected } from './aggregate.js';
+import { type LogName, type Origin, schemaVersionOf, type StoredEvent } from './events.js';
+import { Projections } from './projections/projections.js';
+import { PersonalData } from './vault/personal-data.js';
+
+/** A change, ready to store. */
+export interface Prepared<Row extends Projected = Projected> {
+  change: Change<Row>;
+  events: StoredEvent[];
+  after?: Row;
+}
+
+const FIELDS = {
+  realm_id: '"realmId" uuid',
+  id: 'id uuid',
+  stream_type: '"streamType" text',
+  stream_id: '"streamId" uuid',
+  version: 'version integer',
+  type: 'type text',
+  schema_version: '"schemaVersion" integer',
+  time: 'time timestamptz',
+  actor: 'actor text',
+  request_id: '"requestId" uuid',
+  data: 'data jsonb',
+  personal: 'personal text',
+};
+
+/** One statement stores the events and their outbox row, so neither exists without the other. */
+function insertInto(log: LogName, fields: Record<string, string>): string {
+  return `WITH stored AS (
+      INSERT INTO ${log}_events (${Object.keys(fields).join()})
+      SELECT * FROM json_to_recordset($1) AS e (${Object.values(fields).join()}) RETURNING realm_id, id, time
+    ) INSERT INTO outbox (log, realm_ids, event_ids, times)
+    SELECT '${log}', array_agg(realm_id), array_agg(id), array_agg(time) FROM stored`;
+}
+
+const INSERT = {
+  ledger: insertInto('ledger', { ...FIELDS, position: 'position bigint', hash: 'hash text' }),
+  activity: insertInto('activity', FIELDS),
+};
+
+/** What both logs do with a change: envelope its events, project them, and store them. */
+@Injectable()
+export class EventWriter {
+  constructor(
+    private readonly clock: Clock,
+    private readonly personalData: PersonalData,
+    private readonly projections: Projections,
+  ) {}
+
+  async prepare<Row extends Projected>(sql: Sql, origin: Origin, change: Change<Row>): Promise<Prepared<Row>> {
+    const { realmId, actor, requestId } = origin;
+    const { stream, id, before } = change;
+    if (before && before.realmId !== realmId) throw new Error(`the ${stream.name} ${id} is of another realm`);
+    const now = this.clock.now();
+    const events: StoredEvent[] = [];
+    let after = before;
+    for (const event of change.events) {
+      const { type, personal, ...data } = event;
+      const version = (before?.version ?? 0) + events.length + 1;
+      const stored: StoredEvent = {
+        realmId,
+        id: randomUUID(),
+        streamType: stream.name,
+        streamId: id,
+        version,
+        type,
+        schemaVersion: schemaVersionOf(stream.events[type]!),
+        time: toIso(now),
+        actor,
+        requestId,
+        data,
+        personal: null,
+      };
+      if (personal) stored.personal = await this.personalData.seal(sql, stored, personal);
+      events.push(stored);
+      after = stream.apply(after, event, { realmId, id, version, time: new Date(now) });
+    }
+    return { change, events, after };
+  }
+
+  /** False if the stream has moved on. */
+  async project<Row extends Projected>(sql: Sql, { change, after }: Prepared<Row>): Promise<boolean> {
+    const { entity } = change.stream;
+    return !entity || this.projections.table(entity).write(sql, change.before, after);
+  }
+
+  async store(sql: Sql, log: LogName, events: StoredEvent[]): Promise<void> {
+    if (events.length > 0) await sql.prepared(INSERT[log], [JSON.stringify(events)]);
+  }
+}

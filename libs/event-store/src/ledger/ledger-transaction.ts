@@ -1,0 +1,67 @@
+import type { Class, Sql } from '@keyward/platform';
+import type { FindOptionsOrder, FindOptionsWhere } from 'typeorm';
+import { z } from 'zod';
+import { type Change, type Projected, VersionConflict } from '../aggregate.js';
+import type { EventWriter } from '../event-writer.js';
+import type { LedgerEvent, Origin } from '../events.js';
+import { hashOf } from './hash-chain.js';
+
+export interface Head {
+  position: number;
+  hash: string;
+  /** The position of the last event that changed the realm's configuration. */
+  configuredAt: number;
+}
+
+const schemas = new WeakMap<z.ZodRawShape, z.ZodType>();
+
+/** An event is for ever, so one that does not fit its schema is never written. */
+function checkEvents({ stream, events }: Change): void {
+  for (const { type, ...data } of events) {
+    const { fields } = stream.events[type]!;
+    if (!schemas.has(fields)) schemas.set(fields, z.strictObject(fields));
+    schemas.get(fields)!.parse(data);
+  }
+}
+
+/** Reads and changes one realm while its head is locked: nothing that it reads can change before it commits. */
+export class LedgerTransaction {
+  readonly realmId: string;
+  readonly events: LedgerEvent[] = [];
+
+  constructor(
+    readonly sql: Sql,
+    readonly origin: Origin,
+    readonly head: Head,
+    private readonly writer: EventWriter,
+    private readonly react: (transaction: LedgerTransaction, event: LedgerEvent) => Promise<void>,
+  ) {
+    this.realmId = origin.realmId;
+  }
+
+  async find<Row extends Projected>(entity: Class<Row>, id: string): Promise<Row | undefined> {
+    return (await this.all(entity, { id } as FindOptionsWhere<Row>))[0];
+  }
+
+  all<Row extends Projected>(entity: Class<Row>, where: FindOptionsWhere<Row> = {}): Promise<Row[]> {
+    const order = { id: 'ASC' } as FindOptionsOrder<Row>;
+    return this.sql.manager.find(entity, { where: { ...where, realmId: this.realmId }, order });
+  }
+
+  /** Gives the stream's row as it is afterwards. */
+  async append<Row extends Projected>(change: Change<Row>): Promise<Row> {
+    if (change.events.length === 0) return change.before!;
+    checkEvents(change);
+    const prepared = await this.writer.prepare(this.sql, this.origin, change);
+    if (!(await this.writer.project(this.sql, prepared))) throw new VersionConflict();
+    const events = prepared.events.map((stored) => {
+      const position = ++this.head.position;
+      this.head.hash = hashOf(this.head.hash, { ...stored, position });
+      return { ...stored, position, hash: this.head.hash };
+    });
+    if (change.stream.configuration) this.head.configuredAt = this.head.position;
+    this.events.push(...events);
+    for (const event of events) await this.react(this, event);
+    return prepared.after ?? change.before!;
+  }
+}

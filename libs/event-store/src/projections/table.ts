@@ -1,0 +1,46 @@
+import type { Sql } from '@keyward/platform';
+import type { EntityMetadata } from 'typeorm';
+import type { Projected } from '../aggregate.js';
+
+/** The statements of one projection, made once from its TypeORM entity. */
+export class Table<Row extends Projected = Projected> {
+  readonly name: string;
+  /** The select list that gives a Row. */
+  readonly columns: string;
+  private readonly names: [property: keyof Row, column: string][];
+  private readonly assignments: string;
+
+  constructor({ tableName, columns }: EntityMetadata) {
+    this.name = tableName;
+    this.names = columns.map(({ propertyName, databaseName }) => [propertyName as keyof Row, databaseName]);
+    this.columns = this.names.map(([property, column]) => `t."${column}" AS "${String(property)}"`).join(', ');
+    this.assignments = this.names.map(([, column]) => `"${column}" = n."${column}"`).join(', ');
+  }
+
+  /** One conditional write. False means that the row was not as `before` has it, and nothing was written. */
+  async write(sql: Sql, before: Row | undefined, after: Row | undefined): Promise<boolean> {
+    if (!before) return !after || (await this.insert(sql, [after])) === 1;
+    const expected = 't.realm_id = $1 AND t.id = $2 AND t.version = $3';
+    const key = [before.realmId, before.id, before.version];
+    const written = after
+      ? await sql.prepared(
+          `UPDATE ${this.name} t SET ${this.assignments} FROM jsonb_populate_recordset(NULL::${this.name}, $4) n
+           WHERE ${expected} RETURNING 1`,
+          [...key, this.toJson([after])],
+        )
+      : await sql.prepared(`DELETE FROM ${this.name} t WHERE ${expected} RETURNING 1`, key);
+    return written.length === 1;
+  }
+
+  /** Gives the number of rows that were new. */
+  async insert(sql: Sql, rows: Row[], into = this.name): Promise<number> {
+    const text = `INSERT INTO ${into} SELECT * FROM jsonb_populate_recordset(NULL::${this.name}, $1)
+      ON CONFLICT (realm_id, id) DO NOTHING RETURNING 1`;
+    const values = [this.toJson(rows)];
+    return (await (into === this.name ? sql.prepared(text, values) : sql.query(text, values))).length;
+  }
+
+  private toJson(rows: Row[]): string {
+    return JSON.stringify(rows.map((row) => Object.fromEntries(this.names.map(([key, column]) => [column, row[key]]))));
+  }
+}

@@ -1,0 +1,22 @@
+import { randomBytes } from 'node:crypto';
+import { InvalidInput, type Sql } from '@keyward/platform';
+import { seal, unseal } from '@keyward/wire';
+
+const RINGS = { master: 'KEYWARD_MASTER_KEY (master.key)', ca: 'KEYWARD_CA_KEY (ca.key)' };
+
+export type Ring = keyof typeof RINGS;
+
+/**
+ * The key that seals a part of the vault. The database holds it only wrapped under the operator's key, so a wrong key
+ * is noticed at start-up, before anything is written under it.
+ */
+export async function openRing(sql: Sql, ring: Ring, operatorKey: string | undefined): Promise<Buffer> {
+  if (!operatorKey) throw new InvalidInput(`${RINGS[ring]} is not set`);
+  const wrapping = Buffer.from(operatorKey, 'base64');
+  const fresh = seal(wrapping, `ring ${ring}`, randomBytes(32));
+  await sql.query('INSERT INTO vault_rings (name, wrapped) VALUES ($1, $2) ON CONFLICT DO NOTHING', [ring, fresh]);
+  const [row] = await sql.query<{ wrapped: Buffer }>('SELECT wrapped FROM vault_rings WHERE name = $1', [ring]);
+  const key = unseal(wrapping, `ring ${ring}`, row!.wrapped);
+  if (!key) throw new InvalidInput(`${RINGS[ring]} is not the key with which this database was written`);
+  return key;
+}

@@ -1,0 +1,44 @@
+import { randomBytes } from 'node:crypto';
+import { HOUR, type Sql } from '@keyward/platform';
+import { sealJson, unsealJson } from '@keyward/wire';
+import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
+import type { StoredEvent } from '../events.js';
+import { Vault } from './vault.js';
+
+type Envelope = Pick<StoredEvent, 'realmId' | 'id' | 'data'>;
+
+/** An event that names no user, such as the refusal of an unknown name, belongs to the realm. */
+const ownerOf = ({ realmId, data }: Envelope): string => (data.userId as string | null | undefined) ?? realmId;
+
+/** Seals personal fields under a key for each user. That key is the vault entry with the user's id. */
+@Injectable()
+export class PersonalData {
+  /** For sealing only: what is sealed under a key that has since been destroyed is unreadable, as it should be. */
+  private readonly sealingKeys = new LRUCache<string, Buffer>({ max: 100_000, ttl: HOUR });
+
+  constructor(private readonly vault: Vault) {}
+
+  async createKey(sql: Sql, realmId: string, ownerId: string): Promise<void> {
+    await this.vault.put(sql, realmId, randomBytes(32), ownerId);
+  }
+
+  async seal(sql: Sql, event: Envelope, personal: object): Promise<string | null> {
+    const name = event.realmId + ownerOf(event);
+    let key = this.sealingKeys.get(name);
+    if (!key) this.sealingKeys.set(name, (key = await this.vault.find(sql, event.realmId, ownerOf(event))));
+    return key ? sealJson(key, `personal ${event.id}`, personal) : null;
+  }
+
+  /** Opens the events of one query or replay. An erased user's fields come back as undefined. */
+  reader(sql: Sql): (event: StoredEvent) => Promise<object | undefined> {
+    const keys = new LRUCache<string, { key?: Buffer }>({ max: 10_000 });
+    return async (event) => {
+      if (!event.personal) return undefined;
+      const name = event.realmId + ownerOf(event);
+      if (!keys.has(name)) keys.set(name, { key: await this.vault.find(sql, event.realmId, ownerOf(event)) });
+      const { key } = keys.get(name)!;
+      return key && unsealJson<object>(key, `personal ${event.id}`, event.personal);
+    };
+  }
+}

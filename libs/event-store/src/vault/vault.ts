@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import { Database, Settings, type Sql } from '@keyward/platform';
+import { seal, unseal } from '@keyward/wire';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { openRing } from './keyring.js';
+
+/** Sealed entries under one key. An entry is bound to its realm and id, so a copy of it opens nowhere else. */
+export class Safe {
+  protected key!: Buffer;
+
+  /** Gives the id by which an event names the entry. */
+  async put(sql: Sql, realmId: string, secret: Buffer | string, id: string = randomUUID()): Promise<string> {
+    const sealed = seal(this.key, `vault ${realmId} ${id}`, Buffer.from(secret));
+    await sql.prepared('INSERT INTO vault_entries (realm_id, id, sealed) VALUES ($1, $2, $3)', [realmId, id, sealed]);
+    return id;
+  }
+
+  async find(sql: Sql, realmId: string, id: string): Promise<Buffer | undefined> {
+    const [row] = await sql.prepared<{ sealed: Buffer }>(
+      'SELECT sealed FROM vault_entries WHERE realm_id = $1 AND id = $2',
+      [realmId, id],
+    );
+    if (!row) return undefined;
+    const secret = unseal(this.key, `vault ${realmId} ${id}`, row.sealed);
+    if (!secret) throw new Error(`the vault entry ${id} does not open with this key`);
+    return secret;
+  }
+
+  async read(sql: Sql, realmId: string, id: string): Promise<Buffer> {
+    const secret = await this.find(sql, realmId, id);
+    if (!secret) throw new Error(`the vault entry ${id} is missing`);
+    return secret;
+  }
+
+  async destroy(sql: Sql, realmId: string, ids: (string | null)[]): Promise<void> {
+    await sql.query('DELETE FROM vault_entries WHERE realm_id = $1 AND id = ANY($2)', [realmId, ids]);
+  }
+}
+
+/** Every secret but the keys of CAs. */
+@Injectable()
+export class Vault extends Safe implements OnModuleInit {
+  constructor(
+    private readonly database: Database,
+    private readonly settings: Settings,
+  ) {
+    super();
+  }
+
+  async onModuleInit(): Promise<void> {
+    this.key = await openRing(this.database, 'master', this.settings.masterKey);
+  }
+}

@@ -1,0 +1,38 @@
+import { HOUR, SECOND, type Settings } from '@keyward/platform';
+import { Refusal, type RefusalCode } from '@keyward/realms';
+import type { JsonObject } from '@keyward/wire';
+
+/** The widest window that a known client uses: an hour on either side of now. */
+const MAX_WINDOW = 2 * HOUR;
+
+interface Rules {
+  what: string;
+  code: RefusalCode;
+  required: ('iat' | 'exp')[];
+}
+
+/**
+ * Checks the times of a JWT that a client signed, and gives its `exp`. Clients write times as fractions and as strings.
+ * A client's clock may run ahead by the skew; nothing is accepted after its `exp`.
+ */
+export function checkValidity(
+  claims: JsonObject,
+  now: number,
+  { clockSkewSeconds }: Settings,
+  { what, code, required }: Rules,
+): number | undefined {
+  const [iat, nbf, exp] = (['iat', 'nbf', 'exp'] as const).map((name) => {
+    const value = claims[name];
+    if (value == null && !required.includes(name as 'iat')) return undefined;
+    if (typeof value === 'number' || (typeof value === 'string' && /^\d+(\.\d+)?$/.test(value)))
+      return Number(value) * SECOND;
+    throw new Refusal(code, `${what} has no valid ${name}`);
+  });
+  const skew = clockSkewSeconds * SECOND;
+  if (exp !== undefined && exp <= now) throw new Refusal(code, `${what} has expired`);
+  if (Math.max(iat ?? 0, nbf ?? 0) > now + skew) throw new Refusal(code, `${what} is not yet valid`);
+  if ((exp ?? now) - Math.min(iat ?? nbf ?? now, now) > MAX_WINDOW + skew) {
+    throw new Refusal(code, `${what} is valid for longer than the limit of ${MAX_WINDOW / HOUR} hours`);
+  }
+  return exp;
+}

@@ -1,0 +1,5 @@
+import { EventStore1797638400000 } from './1797638400000-event-store.js';
+import { Projections1797638400001 } from './1797638400001-projections.js';
+
+/** In order. A released migration is never edited: add one. */
+export const MIGRATIONS = [EventStore1797638400000, Projections1797638400001];
