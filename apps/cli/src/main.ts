@@ -5,7 +5,9 @@ import { codeOf, messageOf, Rejection } from '@keyward/platform';
 import { FormatError } from '@keyward/wire';
 import { Command } from 'commander';
 import { addApply } from './commands/apply.js';
+import { addBroker } from './commands/broker.js';
 import { addDemo } from './commands/demo.js';
+import { addPassport } from './commands/passport.js';
 import { addReplay } from './commands/replay.js';
 import { addStart } from './commands/start.js';
 
@@ -18,7 +20,7 @@ function describe(error: unknown): string {
 }
 
 const program = new Command('keyward').description('An identity platform that speaks the protocols of AD FS');
-for (const add of [addStart, addApply, addReplay, addDemo]) add(program);
+for (const add of [addStart, addApply, addReplay, addBroker, addPassport, addDemo]) add(program);
 
 try {
   await program.parseAsync();

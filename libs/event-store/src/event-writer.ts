@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import { Clock, type Sql, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import type { Change, Projected } from './aggregate.js';
+import { eventIdAt } from './event-id.js';
 import { type LogName, type Origin, schemaVersionOf, type StoredEvent } from './events.js';
 import { Projections } from './projections/projections.js';
 import { PersonalData } from './vault/personal-data.js';
@@ -63,7 +63,7 @@ export class EventWriter {
       const version = (before?.version ?? 0) + events.length + 1;
       const stored: StoredEvent = {
         realmId,
-        id: randomUUID(),
+        id: eventIdAt(now),
         streamType: stream.name,
         streamId: id,
         version,

@@ -2,6 +2,7 @@ export * from './activity/activity-log.js';
 export * from './activity/partitions.js';
 export * from './activity/single-use.js';
 export * from './aggregate.js';
+export * from './event-id.js';
 export * from './event-store.module.js';
 export * from './event-writer.js';
 export * from './events.js';

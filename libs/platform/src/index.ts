@@ -10,6 +10,7 @@ export * from './errors.js';
 export * from './files.js';
 export * from './http/application.js';
 export * from './http/body.js';
+export * from './http/exact-reply.js';
 export * from './http/failure.js';
 export * from './http/headers.js';
 export * from './http/health.controller.js';

@@ -30,11 +30,14 @@ import { RefreshGrantHandler } from './oauth/refresh-grant.js';
 import { RevokeHandler } from './oauth/revocation.js';
 import { UserInfoHandler } from './oauth/user-info.js';
 import { Refusals } from './outcomes/refusals.js';
+import { PassportLoginHandler } from './passport/passport-login.js';
+import { Tickets } from './passport/tickets.js';
 import { JoinDeviceHandler } from './registration/join-device.js';
 import { LeaveRealmHandler } from './registration/leave-realm.js';
 import { ProvisionKeyHandler } from './registration/provision-key.js';
 import { RegistrationTokens } from './registration/registration-tokens.js';
 import { BackChannelLogout } from './sessions/back-channel-logout.js';
+import { OwnAccount } from './sessions/own-account.js';
 import { Sessions } from './sessions/sessions.js';
 
 const providers = [
@@ -70,11 +73,14 @@ const providers = [
   RevokeHandler,
   UserInfoHandler,
   Refusals,
+  PassportLoginHandler,
+  Tickets,
   JoinDeviceHandler,
   LeaveRealmHandler,
   ProvisionKeyHandler,
   RegistrationTokens,
   BackChannelLogout,
+  OwnAccount,
   Sessions,
 ];
 

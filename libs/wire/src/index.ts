@@ -14,6 +14,8 @@ export * from './format-error.js';
 export * from './http/cookies.js';
 export * from './keys/key-credential.js';
 export * from './keys/public-key.js';
+export * from './passport/header.js';
+export * from './passport/ticket.js';
 export * from './x509/certificate.js';
 export * from './x509/cms.js';
 export * from './x509/crl.js';

@@ -7,15 +7,19 @@ import { RealmsModule } from '@keyward/realms';
 import { TokensModule } from '@keyward/tokens';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { AdminApiModule } from '../../../admin-api/src/admin-api.module.js';
+import { AuthorizeServiceModule } from '../../../authorize-service/src/authorize-service.module.js';
 import { ConfigServiceModule } from '../../../config-service/src/config-service.module.js';
 import { KeyProvisioningServiceModule } from '../../../key-provisioning-service/src/key-provisioning-service.module.js';
+import { PassportDaModule } from '../../../passport-da/src/passport-da.module.js';
 import { TokenServiceModule } from '../../../token-service/src/token-service.module.js';
 import { WorkerModule } from '../../../worker/src/worker.module.js';
 import type { Closer } from './closer.js';
 
 export const APPS = {
   'token-service': TokenServiceModule,
+  'authorize-service': AuthorizeServiceModule,
   'key-provisioning-service': KeyProvisioningServiceModule,
+  'passport-da': PassportDaModule,
   'config-service': ConfigServiceModule,
   'admin-api': AdminApiModule,
   worker: WorkerModule,

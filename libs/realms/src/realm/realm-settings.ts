@@ -75,7 +75,7 @@ export const realmSettings = z.strictObject({
   signingKeys: z
     .strictObject({ rotateAfter: seconds(180 * DAY, 3650 * DAY), publishAhead: seconds(2 * DAY, 30 * DAY) })
     .prefault({}),
-  mfa: z.strictObject({ enrolAtSignIn: flag(true) }).prefault({}),
+  mfa: z.strictObject({ selfEnrolment: flag(true) }).prefault({}),
   kerberos: kerberosSettings.prefault({}),
   broker: z.strictObject({ requireKdf2: flag(false) }).prefault({}),
   deviceRegistration: z

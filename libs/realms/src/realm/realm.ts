@@ -78,6 +78,11 @@ export class Realm {
     ].filter((capability) => capability !== false);
   }
 
+  /** MS-PASS 2.2.12. The version is that of the realm's stream, so it rises with every change to the settings. */
+  get passport(): { name: string; configVersion: number } {
+    return { name: this.settings.passport.realmName ?? this.record.name, configVersion: this.record.version };
+  }
+
   /** Every URL that we issue comes from the stored host, never from a header. */
   url(path: string): string {
     return `https://${this.host}${path}`;

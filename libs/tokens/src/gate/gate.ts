@@ -112,10 +112,8 @@ export class Gate {
   }
 
   /** For the realm's own pages, which have no client. */
-  async authorizePage(call: Call, subject: Subject, demands: Demands): Promise<Principal> {
-    const principal = await this.admit(call, subject);
-    checkPolicy(principal, 'this page', { requireMfa: false }, demands);
-    return principal;
+  async authorizePage(call: Call, subject: Subject, demands: Demands): Promise<void> {
+    checkPolicy(await this.admit(call, subject), 'this page', { requireMfa: false }, demands);
   }
 
   /** Whether the subject still holds. A second factor that has since been removed no longer counts. */
