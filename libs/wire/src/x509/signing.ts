@@ -33,7 +33,7 @@ export function toCryptoKey(key: KeyObject): Promise<CryptoKey> {
     key.asymmetricKeyType === 'ec'
       ? { name: 'ECDSA', namedCurve: 'P-256' }
       : { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256' };
-  return subtle.importKey('pkcs8', exportPkcs8(key), algorithm, false, ['sign']) as Promise<CryptoKey>;
+  return subtle.importKey('pkcs8', exportPkcs8(key), algorithm, false, ['sign']);
 }
 
 const toName = (name: Buffer): pkijs.RelativeDistinguishedNames =>
