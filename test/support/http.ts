@@ -7,8 +7,8 @@ import { atEnd, defined } from './basics.js';
 export const caOf = (dataDir) => readFileSync(join(dataDir, 'tls/ca.pem'), 'utf8');
 
 /** A plain HTTPS client that follows no redirect. With `port`, it connects there whatever the URL says. */
-export function httpClient(ca, port?, tls = {}) {
-  const dispatcher = new Agent({ connect: { ca, lookup: lookupWithLocalhost, ...tls }, connections: 64 });
+export function httpClient(ca, port?, { localAddress = undefined, ...tls } = {}) {
+  const dispatcher = new Agent({ connect: { ca, lookup: lookupWithLocalhost, ...tls }, localAddress, connections: 64 });
   atEnd(() => dispatcher.destroy());
   return async (
     url,

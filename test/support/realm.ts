@@ -160,8 +160,7 @@ export class Realm {
   }
 
   /** A user whom a test may lock out or disable without troubling the others. */
-  async newUser(fields = {}) {
-    const upn = `user${++counter}@contoso.test`;
+  async newUser({ upn = `user${++counter}@contoso.test`, ...fields } = {}) {
     await this.apply({ users: [{ upn, password: PASSWORD, totpSecret: TOTP_SECRET, groups: ['Staff'], ...fields }] });
     return upn;
   }

@@ -47,6 +47,6 @@ export class RealmFilesController {
     const { maxRealmFileBytes, maxNesting } = this.settings;
     const body = parseJsonObject(await readBody(request, maxRealmFileBytes), 'the body', maxNesting);
     const { text, variables, ...options } = parseInput(upload, body);
-    return this.files.apply(request.id, new RealmFile(text, variables), options);
+    return this.files.apply(request.id, await RealmFile.parse(text, variables), options);
   }
 }

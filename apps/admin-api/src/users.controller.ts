@@ -7,6 +7,7 @@ import {
   PasswordLinks,
   Passwords,
   removeHelloKeys,
+  totpSecret,
   User,
   UserEditor,
   Users,
@@ -18,7 +19,9 @@ import { Delete, Get, HttpCode, Param, Patch, Post } from '@nestjs/common';
 import { z } from 'zod';
 import { AdminCall, AdminController, OnRealm, type Page } from './admin-call.js';
 
-const userChange = z.strictObject({ enabled: z.boolean(), requireMfa: z.boolean(), password: newPassword }).partial();
+const userChange = z
+  .strictObject({ enabled: z.boolean(), requireMfa: z.boolean(), password: newPassword, totpSecret })
+  .partial();
 
 function viewOf({ id, profile, enabled, requireMfa, passwordId, totpId, passkeys, recoveryCodeIds }: User): object {
   const factors = {
@@ -54,10 +57,14 @@ export class UsersController {
 
   @Patch(':user')
   async update(@OnRealm() call: AdminCall): Promise<object> {
-    const [{ password, ...access }, { id }] = [await call.body(userChange), await this.userOf(call)];
+    const [{ password, totpSecret: secret, ...access }, { id }] = [
+      await call.body(userChange),
+      await this.userOf(call),
+    ];
     const hash = password && (await this.passwords.hash(password));
     const updated = await call.change(User, id, async (tx, before) => {
-      const user = await tx.append(Users.change(before, ...decideAccess(before, access)));
+      const changed = await tx.append(Users.change(before, ...decideAccess(before, access)));
+      const user = secret ? await this.editor.setTotp(tx, changed, secret) : changed;
       return hash ? this.editor.setPassword(tx, user, hash) : user;
     });
     return viewOf(updated);

@@ -9,6 +9,7 @@ import { addBroker } from './commands/broker.js';
 import { addDemo } from './commands/demo.js';
 import { addPassport } from './commands/passport.js';
 import { addReplay } from './commands/replay.js';
+import { addMigrate, addServe } from './commands/serve.js';
 import { addStart } from './commands/start.js';
 
 /** One line for a fault that the user can mend, and the stack for one of ours. */
@@ -20,7 +21,7 @@ function describe(error: unknown): string {
 }
 
 const program = new Command('keyward').description('An identity platform that speaks the protocols of AD FS');
-for (const add of [addStart, addApply, addReplay, addBroker, addPassport, addDemo]) add(program);
+for (const add of [addStart, addServe, addMigrate, addApply, addReplay, addBroker, addPassport, addDemo]) add(program);
 
 try {
   await program.parseAsync();

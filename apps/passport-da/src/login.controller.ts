@@ -74,7 +74,7 @@ export class LoginController {
     sendExactly(
       reply,
       isBrowser ? 302 : 200,
-      { ...headers, ...(isBrowser && { Location: realm.url('/adfs/oauth2/logout') }) },
+      { ...headers, ...(isBrowser && { Location: '/adfs/oauth2/logout' }) },
       'Signed out.',
     );
   }

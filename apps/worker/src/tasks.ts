@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Ledger, type LedgerTransaction } from '@keyward/event-store';
 import {
   AuthorityKeys,
@@ -11,10 +12,12 @@ import {
   RENEW_CRL,
   ROLL_OVER,
 } from '@keyward/pki';
-import { Abandoned, Database, Jobs, Rejection, type Task, type Ticket } from '@keyward/platform';
+import { Abandoned, Database, Jobs, Log, Rejection, type Task, type Ticket } from '@keyward/platform';
 import { BackChannelLogout, NOTIFY_LOGOUT } from '@keyward/tokens';
 import { Injectable } from '@nestjs/common';
 import { Upkeep } from './upkeep.js';
+
+const PATIENCE = 200;
 
 type Handlers = Record<string, (payload: unknown) => Promise<void>>;
 
@@ -34,6 +37,7 @@ export class Tasks {
     private readonly crls: CrlSigner,
     private readonly logout: BackChannelLogout,
     private readonly upkeep: Upkeep,
+    private readonly log: Log,
   ) {}
 
   all(): Handlers {
@@ -57,23 +61,30 @@ export class Tasks {
     { name }: Task<In, Out>,
     work: (tx: LedgerTransaction, order: In) => Promise<Out>,
   ): Handlers {
-    const answer = async (ticket: Ticket): Promise<void> => {
+    const answer = async (ticket: Ticket, onTurn: () => void): Promise<void> => {
       const order = await this.jobs.inputOf<In>(ticket);
       if (!order) return;
       try {
-        await this.ledger.transact({ ...order.by, realmId: ticket.realmId }, async (tx) =>
-          this.jobs.answer(tx.sql, ticket, { value: await work(tx, order) }),
-        );
+        await this.ledger.transact({ ...order.by, realmId: ticket.realmId }, async (tx) => {
+          onTurn();
+          await this.jobs.answer(tx.sql, ticket, { value: await work(tx, order) });
+        });
       } catch (error) {
         if (!(error instanceof Rejection) || error.status >= 500) throw error;
         await this.jobs.answer(this.database, ticket, { rejected: error.message });
       }
     };
-    return {
-      [name]: (ticket) =>
-        answer(ticket as Ticket).catch((error: unknown) => {
-          if (!(error instanceof Abandoned)) throw error;
-        }),
-    };
+    return { [name]: (ticket) => this.yieldingSlot((onTurn) => answer(ticket as Ticket, onTurn)) };
+  }
+
+  /** A job whose realm is busy goes on waiting without its slot, so that one realm's long change stops no other's jobs. */
+  private async yieldingSlot(job: (onTurn: () => void) => Promise<void>): Promise<void> {
+    let hasTurn = false;
+    const done = job(() => (hasTurn = true)).catch((error: unknown) => {
+      if (!(error instanceof Abandoned)) throw error;
+    });
+    await Promise.race([done, sleep(PATIENCE)]);
+    if (hasTurn) return done;
+    done.catch((error: unknown) => this.log.error('a job failed', error));
   }
 }

@@ -16,6 +16,7 @@ export * from './realm-file/apply-realm-file.js';
 export * from './realm-file/plan.js';
 export * from './realm-file/realm-file-schema.js';
 export * from './realm-file/realm-file.js';
+export * from './realm-file/yaml-source.js';
 export * from './users/profile.js';
 export * from './users/user-editor.js';
 export * from './users/user.entity.js';

@@ -23,7 +23,8 @@ export interface DeviceOrder extends CertificateOrder {
 }
 
 export interface LogonOrder extends CertificateOrder {
-  /** The Hello key that is being certified. */
+  profile: 'hello' | 'logon';
+  /** The Hello key that is being certified, or with which the user signed in. */
   helloKeyId: string | null;
   deviceId: string | null;
 }

@@ -23,10 +23,10 @@ export function readUserFile(path: string): Buffer {
   }
 }
 
-/** The secret in a file, which is made with 32 random bytes if it is not there. Racing processes get the same one. */
-export function secretFile(path: string): string {
+/** The secret in a file, which is made if it is not there. Racing processes get the same one. */
+export function secretFile(path: string, make = (): string => randomBytes(32).toString('base64url')): string {
   if (!fs.existsSync(path)) {
-    const draft = draftOf(path, randomBytes(32).toString('base64url'), 0o600);
+    const draft = draftOf(path, make(), 0o600);
     try {
       fs.linkSync(draft, path);
     } catch (error) {

@@ -12,6 +12,7 @@ export * from './encoding/json.js';
 export * from './encoding/text-file.js';
 export * from './format-error.js';
 export * from './http/cookies.js';
+export * from './kerberos/negotiate-token.js';
 export * from './keys/key-credential.js';
 export * from './keys/public-key.js';
 export * from './passport/header.js';

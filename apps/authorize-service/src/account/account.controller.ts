@@ -84,7 +84,7 @@ export class AccountController {
   async endSession(@Visiting() visit: Visit): Promise<Outcome> {
     const { id = '' } = visit.parameters;
     const principal = await this.journeys.principalOf(visit, visit.resume());
-    if (id === visit.session?.id) return { redirect: visit.call.realm.url('/adfs/oauth2/logout') };
+    if (id === visit.session?.id) return { redirect: '/adfs/oauth2/logout' };
     const session = principal && isGuid(id) ? await this.sessions.byId(visit.call, id) : undefined;
     if (session && session.userId === principal?.user.id) {
       await this.destination.check(visit, principal);

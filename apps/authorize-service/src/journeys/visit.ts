@@ -45,7 +45,7 @@ export class Visit {
     return readCookie(this.reply.request.headers.cookie, cookieName(this.call.realm, kind));
   }
 
-  /** Apps renew tokens in hidden frames, which need SameSite=None. Forms are guarded by the other cookie. */
+  /** Apps renew tokens in hidden frames, which need SameSite=None. Forms are guarded by their sealed journey. */
   setSession(session: Session | undefined): void {
     this.session = session;
     const value = session ? cookieOf(this.call.realm, session) : '; Max-Age=0';
@@ -65,7 +65,7 @@ export class Visit {
       this.browser = randomBytes(24).toString('base64url');
       this.reply.header(
         'set-cookie',
-        `${cookieName(realm, 'browser')}=${this.browser}; Path=/; Secure; HttpOnly; SameSite=Lax`,
+        `${cookieName(realm, 'browser')}=${this.browser}; Path=/; Secure; HttpOnly; SameSite=None`,
       );
     }
     return { journey: realm.keys.seal(JOURNEY, { ...journey, browser: this.browser }), requestId };

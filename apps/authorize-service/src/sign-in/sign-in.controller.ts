@@ -50,7 +50,7 @@ export class SignInController {
     return this.secondFactor(visit, async (user) => {
       await this.codes.verifyRecoveryCode(visit.call, user, visit.parameters.recovery ?? '');
       await this.realms.catchUp(visit.call);
-      return { method: 'recovery_code' };
+      return { method: 'recovery_code', id: user.recoverySetId! };
     });
   }
 

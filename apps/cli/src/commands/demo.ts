@@ -26,7 +26,7 @@ function demo(): Promise<void> {
     const host = `localhost:${server.ports.realms}`;
     const site = await startPartnerSite(host, closer);
     const realm = new DemoRealm(host, { passport: { partners: [site.partner] } });
-    await server.apply(realm.file);
+    await server.apply(await realm.file());
     console.log(`A throw-away Keyward is serving the realm demo at https://${host}/adfs`);
 
     const fetch = fetchTrusting(readFileSync(LocalCa.certificateFile(dataDir), 'utf8'));

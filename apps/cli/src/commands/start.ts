@@ -23,7 +23,7 @@ export function stopSignal(): Promise<void> {
   });
 }
 
-function warnOfUnknownSettings(log: Log): void {
+export function warnOfUnknownSettings(log: Log): void {
   const known = Object.keys(settingsSchema.shape).map(variableOf);
   for (const variable of Object.keys(process.env).filter(
     (name) => name.startsWith('KEYWARD_') && !known.includes(name),
@@ -41,10 +41,10 @@ async function prepare(server: Server, settings: Settings, files: [path: string,
   for (const [path, file] of files) await naming(path, () => server.apply(file));
   if (!settings.databaseUrl && !(await server.database.manager.exists(RealmRecord))) {
     const demo = new DemoRealm(`localhost:${server.ports.realms}`);
-    await server.apply(demo.file);
+    await server.apply(await demo.file());
     console.log(demo.credentials);
   }
-  const adminUrl = adminUrlOf(settings, server.ports.admin);
+  const adminUrl = adminUrlOf(settings, server.ports.admin!);
   recordAddress(settings.dataDir, adminUrl);
   server.ready();
   const realms = await server.database.manager.find(RealmRecord, { order: { name: 'ASC' }, take: 10 });
@@ -63,9 +63,9 @@ async function start({ realm: paths = [], ...flags }: Flags): Promise<void> {
   // Every file is checked before any is applied.
   const files: [string, RealmFile][] = [];
   for (const path of paths) {
-    await naming(path, () => {
+    await naming(path, async () => {
       const { text, variables } = readRealmFile(path, given.maxRealmFileBytes);
-      files.push([path, new RealmFile(text, variables)]);
+      files.push([path, await RealmFile.parse(text, variables)]);
     });
   }
   const [settings, log] = [withKeyFiles(given), new Log(given.logLevel)];

@@ -17,7 +17,7 @@ export class DemoRealm {
     private readonly additions: object = {},
   ) {}
 
-  get file(): RealmFile {
+  file(): Promise<RealmFile> {
     const { username: upn, password, totpSecret, clientSecret: secret } = this;
     const content = {
       realm: 'demo',
@@ -58,7 +58,7 @@ export class DemoRealm {
       ],
       ...this.additions,
     };
-    return new RealmFile(JSON.stringify(content), {});
+    return RealmFile.parse(JSON.stringify(content));
   }
 
   get credentials(): string {

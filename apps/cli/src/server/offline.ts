@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { Clock, Conflict, Log, readUserFile, type Settings } from '@keyward/platform';
+import { Clock, Log, readUserFile, requireMigrated, type Settings } from '@keyward/platform';
 import type { INestApplicationContext } from '@nestjs/common';
 import { Closer } from './closer.js';
 import { compose } from './modules.js';
@@ -16,8 +16,7 @@ export function onDatabase<T>(given: Settings, work: (app: INestApplicationConte
     };
     const log = new Log('error');
     const database = await openStore(settings, log, 'tool', closer);
-    if (await database.source.showMigrations())
-      throw new Conflict('the database is empty or from an earlier release: start this release on it first');
+    await requireMigrated(database);
     return work(await compose({ settings, database, log, clock: new Clock() }, [], closer));
   });
 }

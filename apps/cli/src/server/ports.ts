@@ -14,10 +14,11 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { ADMIN_PREFIX } from '../../../admin-api/src/admin-call.js';
 import { DEVICE_REMOVAL_ROUTE } from '../../../key-provisioning-service/src/device.controller.js';
 import type { Closer } from './closer.js';
+import type { AppName } from './modules.js';
 
 export interface Ports {
-  realms: number;
-  admin: number;
+  realms?: number;
+  admin?: number;
   device?: number;
   pki?: number;
 }
@@ -37,37 +38,46 @@ async function tlsOf(
   return files;
 }
 
-export async function openPorts(app: NestFastifyApplication, settings: Settings, closer: Closer): Promise<Ports> {
-  const { bind, adminBind, maxHeaderBytes, trustedProxies, devicePort, pkiPort } = settings;
-  const tls = await tlsOf(settings, app.get(Realms));
+/** Opens the ports that these apps need. */
+export async function openPorts(
+  app: NestFastifyApplication,
+  settings: Settings,
+  apps: AppName[],
+  closer: Closer,
+): Promise<Ports> {
+  const { bind, adminBind, maxHeaderBytes, trustedProxies, port, adminPort, devicePort, pkiPort } = settings;
   const fastify = app.getHttpAdapter().getInstance();
   const listeners: Listener[] = [];
   closer.add(() => Promise.all(listeners.map((listener) => listener.close())));
   const open = async (
-    port: number,
+    at: number,
     serves: ListenerOptions['serves'],
-    options: Partial<ListenerOptions>,
+    options: Partial<ListenerOptions> = {},
   ): Promise<number> => {
-    const listener = new Listener({ address: bind, port, maxHeaderBytes, serves, ...options }, (request, response) =>
-      fastify.routing(request, response),
+    const listener = new Listener(
+      { address: bind, port: at, maxHeaderBytes, serves, ...options },
+      (request, response) => fastify.routing(request, response),
     );
     listeners.push(await listener.open());
     return listener.port;
   };
+  const tls = (): Promise<TlsOptions> => tlsOf(settings, app.get(Realms));
   const isAdmin = (route: string): boolean => route.startsWith(ADMIN_PREFIX);
-  // Windows' registration client gives up on a port that asks for a certificate, so only this one does.
-  const askingForCertificate = { tls: { ...tls, requestCert: true, rejectUnauthorized: false } };
-  return {
-    realms: await open(
-      settings.port,
-      (route) => !isAdmin(route),
-      trustedProxies.length > 0 ? { proxies: new AddressRanges(trustedProxies) } : { tls },
-    ),
-    admin: await open(settings.adminPort, isAdmin, { address: adminBind, tls }),
-    device:
-      devicePort === undefined
-        ? undefined
-        : await open(devicePort, (route) => route === DEVICE_REMOVAL_ROUTE, askingForCertificate),
-    pki: pkiPort === undefined ? undefined : await open(pkiPort, (route) => route.startsWith('/pki/'), {}),
-  };
+  const proxied = trustedProxies.length > 0 && { proxies: new AddressRanges(trustedProxies) };
+
+  // The worker has no route but the health checks.
+  if (apps.join() === 'worker') return { realms: await open(port, () => false) };
+  if (apps.join() === 'admin-api')
+    return { admin: await open(adminPort, isAdmin, { address: adminBind, ...(proxied || { tls: await tls() }) }) };
+  const ports: Ports = { realms: await open(port, (route) => !isAdmin(route), proxied || { tls: await tls() }) };
+  if (apps.includes('admin-api'))
+    ports.admin = await open(adminPort, isAdmin, { address: adminBind, tls: await tls() });
+  if (apps.includes('config-service') && pkiPort !== undefined)
+    ports.pki = await open(pkiPort, (route) => route.startsWith('/pki/'));
+  if (apps.includes('key-provisioning-service') && devicePort !== undefined) {
+    // Windows' registration client gives up on a port that asks for a certificate, so only this one does.
+    const asking = { ...(await tls()), requestCert: true, rejectUnauthorized: false };
+    ports.device = await open(devicePort, (route) => route === DEVICE_REMOVAL_ROUTE, { tls: asking });
+  }
+  return ports;
 }

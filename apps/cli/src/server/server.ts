@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Applied, RealmFile } from '@keyward/directory';
-import { Clock, type Database, Log, migrate, Readiness, type Settings } from '@keyward/platform';
+import { Clock, type Database, Log, migrate, Readiness, requireMigrated, type Settings } from '@keyward/platform';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { RealmFiles } from '../../../admin-api/src/realm-files.controller.js';
 import { Closer } from './closer.js';
@@ -29,9 +29,11 @@ export class Server {
   ): Promise<Server> {
     return Closer.opening(async (closer) => {
       const database = await openStore(settings, log, 'server', closer);
-      for (const migration of await migrate(database)) log.info('migrated', { migration });
+      // In a split deployment the operator says when the schema changes.
+      if (apps.length < APP_NAMES.length) await requireMigrated(database);
+      else for (const migration of await migrate(database)) log.info('migrated', { migration });
       const app = await compose({ settings, database, log, clock }, apps, closer);
-      return new Server(app, database, await openPorts(app, settings, closer), closer);
+      return new Server(app, database, await openPorts(app, settings, apps, closer), closer);
     });
   }
 

@@ -19,12 +19,17 @@ import {
 
 export type { PassportUser };
 
-export interface PartnerOptions {
+export interface TrustedServer {
   /** The realm's first host, as a URL: `https://login.example.com`. */
   server: string;
-  id: number;
   /** 32 bytes in base64. During a rotation give both keys, the new one first. */
   key: string | string[];
+}
+
+export interface PartnerOptions extends TrustedServer {
+  id: number;
+  /** Servers to which `server` redirects some sign-in domains. Check `user.server` before you trust a name from one. */
+  otherServers?: TrustedServer[];
   /** This site's own origin. Return URLs are built from it, never from a request's Host header. */
   origin: string;
   now?: () => number;
@@ -39,19 +44,28 @@ const LANDING = /[?&]ppt=([\w-]*)$/;
 
 const digestOf = (cookie: string): string => sha256(cookie).toString('base64url');
 
+function keysOf({ key }: TrustedServer): Buffer[] {
+  const keys = [key].flat().map((text) => Buffer.from(text ?? '', 'base64'));
+  if (keys.length === 0 || keys.some(({ length }) => length !== 32))
+    throw new TypeError('a partner key must be 32 bytes in base64');
+  return keys;
+}
+
 /** The partner server of MS-PASS 3.2. It checks tickets with its key alone, and never calls the authentication server. */
 export class Partner {
   private readonly keys: Buffer[];
   private readonly parties: TicketParties;
+  private readonly issuers: { keys: Buffer[]; parties: TicketParties }[];
   private readonly origin: string;
   private readonly cookies: { ticket: string; browser: string };
   private readonly now: () => number;
 
-  constructor({ server, id, key, origin, now = Date.now }: PartnerOptions) {
-    this.keys = [key].flat().map((text) => Buffer.from(text ?? '', 'base64'));
-    if (this.keys.length === 0 || this.keys.some(({ length }) => length !== 32))
-      throw new TypeError('a partner key must be 32 bytes in base64');
-    this.parties = { host: new URL(server).host, partnerId: id };
+  constructor({ server, key, id, otherServers = [], origin, now = Date.now }: PartnerOptions) {
+    this.issuers = [{ server, key }, ...otherServers].map((trusted) => ({
+      keys: keysOf(trusted),
+      parties: { host: new URL(trusted.server).host, partnerId: id },
+    }));
+    ({ keys: this.keys, parties: this.parties } = this.issuers[0]!);
     this.origin = new URL(origin).origin;
     const prefix = this.origin.startsWith('https:') ? '__Host-' : '';
     this.cookies = { ticket: `${prefix}MSPAuth-${id}`, browser: `${prefix}MSPRequ-${id}` };
@@ -72,7 +86,11 @@ export class Partner {
   }
 
   private open(text: string | undefined): PassportTicket | undefined {
-    return text ? openTicket(this.keys, this.parties, text, this.now()) : undefined;
+    for (const { keys, parties } of text ? this.issuers : []) {
+      const ticket = openTicket(keys, parties, text!, this.now());
+      if (ticket) return { ...ticket, user: { ...ticket.user, server: parties.host } };
+    }
+    return undefined;
   }
 
   /** A browser is back from the sign-in page. Its ticket counts only in the browser that was sent there. */
@@ -81,7 +99,8 @@ export class Partner {
     if (ticket && !browser)
       return { status: 403, headers: {}, text: 'This sign-in began in another browser, or cookies are blocked.' };
     if (!ticket?.browser || !sameSecret(ticket.browser, digestOf(browser!))) return this.challenge(here, browser);
-    const plain = fromPpOf(sealTicket(this.keys[0]!, this.parties, { ...ticket, browser: undefined }));
+    const { keys, parties } = this.issuers.find((issuer) => issuer.parties.host === ticket.user.server)!;
+    const plain = fromPpOf(sealTicket(keys[0]!, parties, { ...ticket, browser: undefined }));
     return { status: 302, headers: { Location: here, ...this.setToken(plain) }, text: 'Signed in.' };
   }
 

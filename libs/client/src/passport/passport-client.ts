@@ -84,14 +84,15 @@ export class PassportClient {
         await answer.body?.cancel();
         [fromPp, next] = [info.raw('from-PP'), new URL(info.raw('ru') ?? request.url)];
       } else next = new URL(location!, request.url);
-      const becomesGet =
-        !challenge && (response.status === 303 || (response.status < 303 && request.method?.toUpperCase() === 'POST'));
-      // What the caller meant for one site goes to no other. Above all, a site cannot have its request replayed at a partner.
+      const method = request.method?.toUpperCase() ?? 'GET';
       const leaves = next.origin !== origin;
-      const plain = { method: 'GET', body: undefined };
+      // A partner may shorten `ru`, and a write must reach the address that the caller named or none.
+      if (challenge && !leaves && method !== 'GET') continue;
+      // What the caller meant for one site goes to no other, so no site can have a write replayed at a partner.
+      const becomesGet = leaves || response.status === 303 || (response.status < 303 && method === 'POST');
       request = {
         ...request,
-        ...((becomesGet || (leaves && challenge)) && plain),
+        ...(becomesGet && { method: 'GET', body: undefined }),
         ...(leaves && { headers: new Headers() }),
         url: next.href,
       };

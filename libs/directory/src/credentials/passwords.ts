@@ -43,10 +43,8 @@ export class Passwords implements OnModuleInit {
 
   /** Argon2id. The same text typed on different keyboards gives the same password. */
   hash(password: string): Promise<string> {
-    return hash(password.normalize('NFC'), {
-      memoryCost: this.settings.passwordMemoryKib,
-      timeCost: this.settings.passwordPasses,
-    });
+    const cost = { memoryCost: this.settings.passwordMemoryKib, timeCost: this.settings.passwordPasses };
+    return this.queue.run(() => hash(password.normalize('NFC'), cost));
   }
 
   /**

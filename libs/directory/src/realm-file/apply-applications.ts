@@ -43,6 +43,19 @@ function checkPermissions(
   }
 }
 
+function checkGroupNames(file: RealmFile, path: Path, resource: ResourceSettings, groups: Map<string, Group>): void {
+  const check = (at: Path, names: string[] = []): unknown => resolve(file, [...path, ...at], 'group', names, groups);
+  check(['allowedGroups'], resource.allowedGroups);
+  check(
+    ['groupFilter'],
+    resource.groupFilter?.filter((name) => !name.endsWith('*')),
+  );
+  for (const [claim, source] of Object.entries(resource.claims)) {
+    if (typeof source === 'object' && 'value' in source && source.ifMemberOf)
+      check(['claims', claim], [source.ifMemberOf]);
+  }
+}
+
 /** The resources, clients and Passport partners of a realm file. */
 @Injectable()
 export class ApplicationsApplier {
@@ -68,9 +81,10 @@ export class ApplicationsApplier {
       return tx.append(Resources.change(resource, { type: 'ResourceRemoved' }));
     });
     const known: Known = new Map([...stored].map(([key, { settings }]) => [key, settings]));
-    for (const [at, { id, allowedGroups = [] }] of file.content.resources.entries()) {
+    for (const [at, entry] of file.content.resources.entries()) {
+      const { id } = entry;
       if (builtIn.has(foldCase(id))) throw file.fault(['resources', at], `the resource ${id} is built in`);
-      resolve(file, ['resources', at, 'allowedGroups'], 'group', allowedGroups, groups);
+      checkGroupNames(file, ['resources', at], entry, groups);
       const before = stored.get(foldCase(id));
       const settings = settingsAfter(application, ['resources', at], resourceSettings, before?.settings);
       known.set(foldCase(id), settings);

@@ -8,6 +8,7 @@ import { User } from '../users/user.entity.js';
 import { UserEditor } from '../users/user-editor.js';
 import { decideAccess, Users } from '../users/user.js';
 import { type Application, keysOf, resolve, survivors } from './application.js';
+import type { Path } from './realm-file.js';
 import type { RealmFileContent } from './realm-file-schema.js';
 
 type Entry = RealmFileContent['users'][number];
@@ -116,6 +117,25 @@ export class PeopleApplier {
       const after = await tx.append(Users.change(user, ...decideAccess(user, access)));
       plan.upserted('user', signInNameOf(after.profile), before && view(before), view(after));
     }
+  }
+
+  /** Access is granted by SID, so no two groups or users may share one. */
+  async checkSids({ tx, file }: Application): Promise<void> {
+    const [shared] = await tx.sql.query<{ sid: string }>(
+      `SELECT sid FROM (SELECT realm_id, sid FROM groups UNION ALL SELECT realm_id, profile ->> 'sid' FROM users) s
+       WHERE realm_id = $1 GROUP BY sid HAVING count(*) > 1 LIMIT 1`,
+      [tx.realmId],
+    );
+    if (!shared) return;
+    const placeIn = (list: 'groups' | 'users'): Path => [
+      list,
+      file.content[list].findLastIndex(({ sid }) => sid === shared.sid),
+      'sid',
+    ];
+    throw file.fault(
+      placeIn('groups')[1] === -1 ? placeIn('users') : placeIn('groups'),
+      `another group or user has the SID ${shared.sid}`,
+    );
   }
 
   private async upsert(

@@ -67,6 +67,7 @@ export class ApplyRealmFileHandler implements ICommandHandler<ApplyRealmFile> {
     await this.applications.applyClients(application, realm, resources);
     await this.applications.applyPartners(application, groups);
     await this.people.applyUsers(application, realm, groups);
+    await this.people.checkSids(application);
   }
 
   private async applySettings(application: Application): Promise<RealmRecord> {

@@ -1,40 +1,46 @@
-import { InvalidInput, Rejection } from '@keyward/platform';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { codeOf, InvalidInput, Rejection, TooLarge } from '@keyward/platform';
 import { isJsonObject, type JsonObject } from '@keyward/wire';
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, type Node, parseDocument, visit } from 'yaml';
 import type { z } from 'zod';
 import { type RealmFileContent, realmFileSchema } from './realm-file-schema.js';
+import { type Lines, readYaml, type Source, type Variables } from './yaml-source.js';
 
 export type Path = PropertyKey[];
 
-/** `$${NAME}` stands for the text `${NAME}`. */
-const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)\}/g;
 const FAULTS_SHOWN = 10;
-
-/** The names that a file takes from the environment. */
-export function variablesIn(text: string): string[] {
-  return [...new Set([...text.matchAll(VARIABLE)].filter(([, escaped]) => !escaped).map(([, , name]) => name!))];
-}
+/** Parsing YAML is slow and takes sixty times the text's size, so anything longer is kept off the serving thread. */
+const SMALL_FILE = 64 * 1024;
+const PARSER_MEMORY_MIB = 2048;
 
 class FileFault extends InvalidInput {}
+
+async function readInThread(text: string, variables: Variables): Promise<ReturnType<typeof readYaml>> {
+  const options = { workerData: { text, variables }, resourceLimits: { maxOldGenerationSizeMb: PARSER_MEMORY_MIB } };
+  try {
+    return (await once(new Worker(new URL('yaml-thread.js', import.meta.url), options), 'message'))[0] as Source;
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
+    throw new TooLarge(
+      `reading the file needs more than the limit of ${PARSER_MEMORY_MIB} MiB of memory: apply it in parts`,
+    );
+  }
+}
 
 /** A parsed and checked realm file, which can name the line of anything in it. */
 export class RealmFile {
   readonly content: RealmFileContent;
-  /** The values as written, without defaults: it shows which keys the file leaves out. */
-  private readonly written: unknown;
-  private readonly lines = new LineCounter();
-  private readonly document: Document;
 
-  constructor(text: string, variables: Partial<Record<string, string>>) {
-    // Without prettyErrors no message quotes the file, where a secret may stand.
-    this.document = parseDocument(text, { lineCounter: this.lines, prettyErrors: false, merge: true });
-    const [error] = [...this.document.errors, ...this.document.warnings];
-    if (error) throw new FileFault(`line ${this.lines.linePos(error.pos[0]).line}: ${describeSyntax(error.code)}`);
-    this.substitute(variables);
-    this.written = this.toValues();
-    const parsed = realmFileSchema.safeParse(this.written);
+  private constructor(private readonly source: Source) {
+    const parsed = realmFileSchema.safeParse(source.values);
     if (!parsed.success) throw new FileFault(this.describeAll(parsed.error.issues));
     this.content = parsed.data;
+  }
+
+  static async parse(text: string, variables: Variables = {}): Promise<RealmFile> {
+    const source = text.length > SMALL_FILE ? await readInThread(text, variables) : readYaml(text, variables);
+    if ('fault' in source) throw new FileFault(source.fault);
+    return new RealmFile(source);
   }
 
   /** The mapping at this path, as written. */
@@ -57,51 +63,13 @@ export class RealmFile {
     }
   }
 
-  private lineAt(node: Node): number {
-    return this.lines.linePos(node.range?.[0] ?? 0).line;
-  }
-
-  /** Values are replaced after parsing, so a variable's text is never read as YAML. */
-  private substitute(variables: Partial<Record<string, string>>): void {
-    visit(this.document, {
-      Alias: (_, alias) => {
-        if (!alias.resolve(this.document))
-          throw new FileFault(`line ${this.lineAt(alias)}: a value that starts with * needs quotes`);
-      },
-      Scalar: (role, node) => {
-        if (role === 'key' || typeof node.value !== 'string') return;
-        node.value = node.value.replace(VARIABLE, (whole, escaped: string, name: string) => {
-          const value = escaped ? whole.slice(1) : Object.hasOwn(variables, name) ? variables[name] : undefined;
-          if (value === undefined) throw new FileFault(`line ${this.lineAt(node)}: the variable ${name} is not set`);
-          return value;
-        });
-      },
-    });
-  }
-
-  private toValues(): unknown {
-    try {
-      return this.document.toJS();
-    } catch {
-      throw new FileFault('line 1: the aliases of the file repeat too much, or merge something that is no mapping');
-    }
-  }
-
   private valueAt(path: Path): unknown {
-    return path.reduce((value, key) => (value as Record<PropertyKey, unknown> | undefined)?.[key], this.written);
+    return path.reduce((value, key) => (value as Record<PropertyKey, unknown> | undefined)?.[key], this.source.values);
   }
 
   /** The line of the deepest part of the path that the file has. */
   private lineOf(path: Path): number {
-    let node: unknown = this.document.contents;
-    let line = isNode(node) ? this.lineAt(node) : 1;
-    for (const step of path) {
-      const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
-      node = isSeq(node) ? node.items[Number(step)] : pair?.value;
-      const place = pair?.key ?? node;
-      if (isNode(place)) line = this.lineAt(place);
-    }
-    return line;
+    return path.reduce<Lines>((at, step) => at.inside?.get(String(step)) ?? { line: at.line }, this.source.lines).line;
   }
 
   private describeAll(issues: z.core.$ZodIssue[]): string {
@@ -113,7 +81,9 @@ export class RealmFile {
   private describe(issue: z.core.$ZodIssue): { line: number; text: string }[] {
     const { path } = issue;
     if (issue.code === 'unrecognized_keys') {
-      return issue.keys.map((key) => ({ line: this.lineOf([...path, key]), text: `unknown key ${key}` }));
+      // A key without a value may be a piece of a secret that lacked its quotes.
+      const nameOf = (key: string): string => (this.valueAt([...path, key]) === null ? 'without a value' : key);
+      return issue.keys.map((key) => ({ line: this.lineOf([...path, key]), text: `unknown key ${nameOf(key)}` }));
     }
     const name = path.filter((step) => typeof step === 'string').join('.') || 'the file';
     const value = this.valueAt(path);
@@ -128,14 +98,4 @@ export class RealmFile {
             : `: ${issue.message}`;
     return [{ line: this.lineOf(path), text: name + fault }];
   }
-}
-
-function describeSyntax(code: string): string {
-  const known: Record<string, string> = {
-    DUPLICATE_KEY: 'this key is repeated',
-    TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
-    MULTIPLE_DOCS: 'a file holds one realm, and a second document starts here',
-    TAG_RESOLVE_FAILED: 'a value that starts with ! needs quotes',
-  };
-  return known[code] ?? `this is not valid YAML (${code.toLowerCase().replaceAll('_', ' ')})`;
 }

@@ -77,8 +77,9 @@ export class UserEditor {
     return tx.append(Users.change(user, { type: 'RecoveryCodesSet', codeIds }));
   }
 
-  /** For a user who has lost their second factors. They enrol again at their next sign-in. */
+  /** For lost or stolen factors: everything that counts as MFA goes, and the user enrols again. */
   async resetFactors(tx: LedgerTransaction, user: User): Promise<User> {
+    await removeHelloKeys(tx, await tx.all(HelloKey, { userId: user.id }));
     const cleared = await this.setRecoveryCodes(tx, await this.setTotp(tx, user, undefined), []);
     const removals = user.passkeys.map(({ id }) => ({ type: 'PasskeyRemoved', passkeyId: id }) as const);
     return tx.append(Users.change(cleared, ...removals, { type: 'UserSignedOut' }));

@@ -25,6 +25,8 @@ export class User extends Projected {
   @Column('uuid', { nullable: true }) passwordId!: string | null;
   @Column('uuid', { nullable: true }) totpId!: string | null;
   @Column('uuid', { array: true }) recoveryCodeIds!: string[];
+  /** Names the present set of recovery codes, by the first that it had. */
+  @Column('uuid', { nullable: true }) recoverySetId!: string | null;
   @Column('jsonb') passkeys!: Passkey[];
   /** The one password link that still works. */
   @Column('uuid', { nullable: true }) linkId!: string | null;

@@ -48,7 +48,14 @@ function describe(person: Profile = ERASED): Pick<User, 'profile' | 'upnKey' | '
 function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | undefined {
   switch (event.type) {
     case 'UserCreated': {
-      const credentials = { passwordId: null, totpId: null, recoveryCodeIds: [], passkeys: [], linkId: null };
+      const credentials = {
+        passwordId: null,
+        totpId: null,
+        recoveryCodeIds: [],
+        recoverySetId: null,
+        passkeys: [],
+        linkId: null,
+      };
       return { ...describe(event.personal), enabled: true, requireMfa: false, epoch: 0, groupIds: [], ...credentials };
     }
     case 'UserDescribed':
@@ -76,7 +83,7 @@ function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | 
     case 'PasskeyRemoved':
       return { ...user, passkeys: user.passkeys.filter(({ id }) => id !== event.passkeyId) };
     case 'RecoveryCodesSet':
-      return { ...user, recoveryCodeIds: event.codeIds };
+      return { ...user, recoveryCodeIds: event.codeIds, recoverySetId: event.codeIds[0] ?? null };
     case 'RecoveryCodeUsed':
       return { ...user, recoveryCodeIds: user.recoveryCodeIds.filter((id) => id !== event.codeId) };
     case 'UserRemoved':

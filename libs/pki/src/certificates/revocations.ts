@@ -30,6 +30,7 @@ export class Revocations implements OnModuleInit {
     on(['HelloKeyRemoved'], 'cessationOfOperation', (helloKeyId) => ({ helloKeyId }));
     on(['DeviceRemoved'], 'cessationOfOperation', (deviceId) => ({ deviceId }));
     on(['DeviceDisabled', 'DeviceCertificateWithdrawn'], 'unspecified', (deviceId) => ({ deviceId, profile }));
+    on(['PasswordSet', 'UserSignedOut'], 'superseded', (userId) => ({ userId, profile: 'logon' }));
     on(['UserDisabled', 'UserRemoved'], 'affiliationChanged', (userId) => ({ userId, profile }));
   }
 

@@ -66,7 +66,7 @@ export class CertificateSigner {
       throw new Conflict('the key has been removed');
     if (order.deviceId && !(await tx.find(Device, order.deviceId))?.enabled)
       throw new Conflict('the device is disabled');
-    const chain = await this.issue(tx, realm, order, logonProfile(realm, user, order.helloKeyId ? 'hello' : 'logon'));
+    const chain = await this.issue(tx, realm, order, logonProfile(realm, user, order.profile));
     return { chain: chain.map(({ der }) => der.toString('base64')) };
   }
 
@@ -84,7 +84,7 @@ export class CertificateSigner {
   private async issue(
     tx: LedgerTransaction,
     realm: RealmRecord,
-    order: LogonOrder,
+    order: Omit<LogonOrder, 'profile'>,
     profile: Profile,
   ): Promise<[Certificate, ...Certificate[]]> {
     const authority = await this.keys.issuer(tx, profile.name === 'device' ? 'device' : 'logon');

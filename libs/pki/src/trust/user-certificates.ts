@@ -1,5 +1,5 @@
 import type { User } from '@keyward/directory';
-import { Clock, Database, type FetchFailed, foldCase, Memo, MINUTE, Outbound, Settings } from '@keyward/platform';
+import { Clock, Database, DAY, type FetchFailed, foldCase, Memo, MINUTE, Outbound, Settings } from '@keyward/platform';
 import { type Call, certificateOfPem, type Realm, Realms, Refusal } from '@keyward/realms';
 import {
   type Certificate,
@@ -20,10 +20,17 @@ export interface TrustedCertificate {
   id: string;
   /** The device that holds its key, if it certifies a Hello key. */
   helloDeviceId?: string;
+  /** What it earns ends then. */
+  until: number;
   belongsTo: (user: User) => boolean;
 }
 
 const SIGN_IN_PURPOSES: string[] = [Oid.clientAuth, Oid.smartCardLogon];
+
+/** Another CA's CRL is read only at sign-in, so this bounds how long a revoked certificate's tokens go on. */
+const OUTSIDE_TRUST = DAY;
+
+export const isOurCertificate = (id: string): boolean => !id.startsWith('ca:');
 
 const idOfAuthority = (pem: string): string => `ca:${sha256(pem).toString('base64url')}`;
 
@@ -61,7 +68,7 @@ export class UserCertificates {
 
   /** For credentials that a certificate earned earlier. */
   async stillTrusts(call: Call, id: string): Promise<boolean> {
-    if (!id.startsWith('ca:')) return (await this.realms.row(call, IssuedCertificate, id))?.revokedAt === null;
+    if (isOurCertificate(id)) return (await this.realms.row(call, IssuedCertificate, id))?.revokedAt === null;
     return call.realm.settings.certificates.trustedAuthorities.some(
       ({ certificate }) => idOfAuthority(certificate) === id,
     );
@@ -74,7 +81,7 @@ export class UserCertificates {
     if (issued.revokedAt) throw new FormatError('the certificate is revoked');
     if (!leaf.isValidAt(this.clock.now())) throw new FormatError('the certificate has expired or is not yet valid');
     const helloDeviceId = issued.profile === 'hello' ? issued.deviceId! : undefined;
-    return { id: issued.id, helloDeviceId, belongsTo: (user) => user.id === issued.userId };
+    return { id: issued.id, helloDeviceId, until: +leaf.notAfter, belongsTo: (user) => user.id === issued.userId };
   }
 
   private async theirs(realm: Realm, leaf: Certificate, others: Certificate[]): Promise<TrustedCertificate> {
@@ -92,7 +99,8 @@ export class UserCertificates {
     const authority = trusted[anchors.indexOf(path.at(-1)!)]!;
     for (let at = path.length - 2; authority.checkRevocation && at >= 0; at--)
       await this.checkRevocation(path[at]!, path[at + 1]!);
-    return { id: idOfAuthority(authority.certificate), belongsTo: (user) => names(leaf, user) };
+    const until = Math.min(+leaf.notAfter, this.clock.now() + OUTSIDE_TRUST);
+    return { id: idOfAuthority(authority.certificate), until, belongsTo: (user) => names(leaf, user) };
   }
 
   /** Fails closed. */

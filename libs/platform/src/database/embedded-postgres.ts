@@ -16,6 +16,8 @@ const SERVER_SETTINGS = [
   'log_error_verbosity=terse',
 ];
 
+const ANSWER_TIME = 30_000;
+
 function isAlive(pid: number): boolean {
   try {
     process.kill(pid, 0);
@@ -90,6 +92,7 @@ export class EmbeddedPostgres {
 
   private async whenReady({ pid, port }: { pid: number; port: number }): Promise<string | undefined> {
     const url = `postgres://keyward:${encodeURIComponent(this.password)}@127.0.0.1:${port}/postgres`;
+    const deadline = Date.now() + ANSWER_TIME;
     while (isAlive(pid)) {
       const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 2000 });
       try {
@@ -98,6 +101,12 @@ export class EmbeddedPostgres {
       } catch (error) {
         if (codeOf(error) === '28P01')
           throw new Unavailable('postgres.key is not the password of the embedded Postgres');
+        // Recovery after a crash answers 57P03, and takes as long as it takes.
+        if (codeOf(error) !== '57P03' && Date.now() > deadline) {
+          throw new Unavailable(
+            `the process ${pid} that ${this.cluster}/postmaster.pid names does not answer: end it, or delete that file`,
+          );
+        }
         await sleep(25);
       } finally {
         await client.end();

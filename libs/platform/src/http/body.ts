@@ -5,11 +5,18 @@ import type { Settings } from '../settings/settings.js';
 
 export type Parameters = Partial<Record<string, string>>;
 
+const bodies = new WeakMap<FastifyRequest, Promise<Buffer>>();
+
 /**
- * Reads the body, whatever its Content-Type says. Controllers call this themselves, so that a caller is known before
+ * Reads the body, whatever its Content-Type says. Controllers call this themselves, so that an operator is known before
  * a large body is read, and so that a fault is answered in the protocol's own form.
  */
-export function readBody({ raw }: FastifyRequest, limit: number): Promise<Buffer> {
+export function readBody(request: FastifyRequest, limit: number): Promise<Buffer> {
+  if (!bodies.has(request)) bodies.set(request, collect(request, limit));
+  return bodies.get(request)!;
+}
+
+function collect({ raw }: FastifyRequest, limit: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;

@@ -27,6 +27,8 @@ const listeners = new WeakMap<http.IncomingMessage, Listener>();
 /** One port. All ports of a process share its routes, and each offers its own part of them. */
 export class Listener {
   private readonly server: http.Server;
+  /** Connections that have sent no request yet, which Node does not count as idle. */
+  private readonly unused = new Set<Socket>();
   private closing = false;
 
   constructor(
@@ -44,7 +46,11 @@ export class Listener {
     this.server = options.tls
       ? https.createServer({ ...limits, handshakeTimeout: 20 * SECOND, ...options.tls })
       : http.createServer(limits);
+    this.server.on(options.tls ? 'secureConnection' : 'connection', (socket: Socket) => {
+      this.unused.add(socket.once('close', () => this.unused.delete(socket)));
+    });
     this.server.on('request', (request, response) => {
+      this.unused.delete(request.socket);
       listeners.set(request, this);
       if (this.closing) response.setHeader('Connection', 'close');
       handle(request, response);
@@ -74,7 +80,10 @@ export class Listener {
   /** Takes no new connection, and lets the requests in progress finish. */
   async close(): Promise<void> {
     this.closing = true;
-    const sweep = setInterval(() => this.server.closeIdleConnections(), 50);
+    const sweep = setInterval(() => {
+      this.server.closeIdleConnections();
+      for (const socket of this.unused) socket.destroy();
+    }, 50);
     const limit = setTimeout(() => this.server.closeAllConnections(), DRAIN_TIME);
     await new Promise((closed) => this.server.close(closed));
     clearInterval(sweep);
@@ -91,6 +100,7 @@ export class Listener {
   }
 
   private refuse(error: Error, socket: Socket): void {
+    if (socket.writableEnded) return; // The rest of a request that has been refused.
     if (!socket.writable) return void socket.destroy();
     const [status, text] =
       codeOf(error) === 'HPE_HEADER_OVERFLOW'

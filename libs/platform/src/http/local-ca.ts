@@ -6,7 +6,7 @@ import { createSecureContext, type SecureContext, type TlsOptions } from 'node:t
 import { encodeName, extensions, Oid, selfSign, signCertificate, type Signer, toPem, Usage } from '@keyward/wire';
 import { DAY } from '../clock.js';
 import { Memo } from '../concurrency/memo.js';
-import { readUserFile, replaceFile } from '../files.js';
+import { replaceFile, secretFile } from '../files.js';
 
 const NAME = encodeName([['CN', 'Keyward local CA']]);
 const IPV6_LOOPBACK = Buffer.alloc(16).fill(1, 15);
@@ -31,18 +31,16 @@ export class LocalCa {
   }
 
   static async open(dataDir: string): Promise<LocalCa> {
-    const [certificateFile, keyFile] = [LocalCa.certificateFile(dataDir), join(dataDir, 'tls', 'ca.key')];
-    if (!existsSync(certificateFile)) {
-      const { privateKey } = newKey();
+    const privateKey = createPrivateKey(secretFile(join(dataDir, 'tls', 'ca.key'), () => pemOf(newKey().privateKey)));
+    const signer = { name: NAME, privateKey };
+    if (!existsSync(LocalCa.certificateFile(dataDir))) {
       const profile = {
         ...validFor(3650),
         extensions: [extensions.authority(), extensions.keyUsage(Usage.signCertificates)],
       };
-      const certificate = await selfSign({ name: NAME, privateKey }, profile);
-      replaceFile(keyFile, pemOf(privateKey));
-      replaceFile(certificateFile, toPem('CERTIFICATE', certificate), 0o644);
+      replaceFile(LocalCa.certificateFile(dataDir), toPem('CERTIFICATE', await selfSign(signer, profile)), 0o644);
     }
-    return new LocalCa({ name: NAME, privateKey: createPrivateKey(readUserFile(keyFile)) });
+    return new LocalCa(signer);
   }
 
   /** A name that `isServed` confirms gets its own certificate; any other gets the one for localhost. */

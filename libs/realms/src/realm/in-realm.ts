@@ -1,3 +1,4 @@
+import { readBody, Settings } from '@keyward/platform';
 import { createParamDecorator, type ExecutionContext, Injectable, type PipeTransform } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { type Call, Realms } from './realms.js';
@@ -9,9 +10,15 @@ export const knownCallOf = (request: FastifyRequest): Call | undefined => calls.
 
 @Injectable()
 export class CallPipe implements PipeTransform<FastifyRequest, Promise<Call>> {
-  constructor(private readonly realms: Realms) {}
+  constructor(
+    private readonly realms: Realms,
+    private readonly settings: Settings,
+  ) {}
 
   async transform(request: FastifyRequest): Promise<Call> {
+    // The realm is read once the request is whole, or holding back a body would keep an old state alive.
+    // A fault in the body is left for the controller's own read to report.
+    if (request.method === 'POST') await readBody(request, this.settings.maxBodyBytes).catch(() => undefined);
     const call = await this.realms.callOf(request);
     calls.set(request, call);
     return call;

@@ -1,13 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { type Device, transportKeyOf } from '@keyward/directory';
 import type { Change } from '@keyward/event-store';
-import { Clock, SECOND } from '@keyward/platform';
-import { MAX_GRANT_SECONDS, Refusal } from '@keyward/realms';
+import { Refusal } from '@keyward/realms';
 import { JWT_BEARER, REGISTRATION_CLIENT, wrapSessionKey } from '@keyward/wire';
 import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import { checkClient } from '../gate/client-rules.js';
 import { Gate } from '../gate/gate.js';
-import { provenDevice, type Subject } from '../gate/subject.js';
+import { endOf, provenDevice, type Subject } from '../gate/subject.js';
 import { noTarget, scopeItems } from '../gate/target.js';
 import { startGrant } from '../grants/grant.js';
 import { RefreshTokens } from '../grants/refresh-tokens.js';
@@ -42,7 +41,6 @@ export class RequestPrtHandler implements ICommandHandler<RequestPrt> {
     private readonly prts: PrimaryRefreshTokens,
     private readonly gate: Gate,
     private readonly issuer: Issuer,
-    private readonly clock: Clock,
   ) {}
 
   async execute(request: RequestPrt): Promise<PrtReply> {
@@ -72,7 +70,7 @@ export class RequestPrtHandler implements ICommandHandler<RequestPrt> {
     const sessionKey = randomBytes(32);
     const keys = { sessionKey: sessionKey.toString('base64'), kdf2: asksKdf2 || earlier?.prt.kdf2 === true };
     const session_key_jwe = wrapSessionKey(sessionKey, transportKeyOf(device));
-    const lineEnds = this.clock.now() + MAX_GRANT_SECONDS * SECOND;
+    const lineEnds = endOf(subject);
     const start = (): { fields: PrtFields; event: Change } => {
       const { id, change } = startGrant('PrtIssued', client, approval.principal.subject, lineEnds);
       return { fields: this.prts.seal(call.realm, { grantId: id, ...keys }, lineEnds), event: change };

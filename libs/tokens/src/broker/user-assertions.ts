@@ -12,6 +12,7 @@ import { Nonces } from './nonces.js';
 interface Signer {
   method: 'hello' | 'certificate';
   id: string;
+  until?: number;
   /** Where the key was registered, if it is a Hello key. */
   deviceId?: string;
 }
@@ -75,9 +76,9 @@ export class UserAssertions {
     const [leaf, ...others] = jwt.certificates
       .slice(0, 10)
       .map((der) => new Certificate(der, "the user's certificate", this.settings.maxNesting));
-    const { id, helloDeviceId, belongsTo } = await this.certificates.trust(call, leaf!, others);
+    const { id, until, helloDeviceId, belongsTo } = await this.certificates.trust(call, leaf!, others);
     if (!jwt.isSignedBy(leaf!.publicKey)) throw notTheirs('the signature is wrong');
     if (!user || !belongsTo(user)) throw notTheirs("the certificate is not this user's");
-    return { method: 'certificate', id, deviceId: helloDeviceId };
+    return { method: 'certificate', id, until, deviceId: helloDeviceId };
   }
 }

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { HelloKey } from '@keyward/directory';
-import { type CertificateOrder, ISSUE_LOGON_CERTIFICATE } from '@keyward/pki';
+import { type CertificateOrder, ISSUE_LOGON_CERTIFICATE, type LogonOrder } from '@keyward/pki';
 import { Clock, Jobs, SECOND, Settings } from '@keyward/platform';
 import { type Call, Refusal } from '@keyward/realms';
 import { Certificate, encodeCertificateChain, exportSpki, PKCS10_CSR_TYPE, verifiedKeyOfCsr } from '@keyward/wire';
@@ -45,8 +45,13 @@ export class CertificateOrders {
     key: KeyObject,
     helloKey?: HelloKey,
   ): Promise<{ x5c: string; token_type: 'bearer'; expires_in: number }> {
-    const deviceId = helloKey?.deviceId ?? approval.principal.subject.device?.id ?? null;
-    const order = { ...orderOf(call, approval, key), helloKeyId: helloKey?.id ?? null, deviceId };
+    const { device, factors } = approval.principal.subject;
+    const order: LogonOrder = {
+      ...orderOf(call, approval, key),
+      profile: helloKey ? 'hello' : 'logon',
+      helloKeyId: helloKey?.id ?? factors.find(({ method }) => method === 'hello')?.id ?? null,
+      deviceId: helloKey?.deviceId ?? device?.id ?? null,
+    };
     const chain = (await this.jobs.request(call.realmId, ISSUE_LOGON_CERTIFICATE, order)).chain.map((der) =>
       Buffer.from(der, 'base64'),
     );

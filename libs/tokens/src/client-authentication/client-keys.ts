@@ -14,11 +14,18 @@ import {
   thumbprint,
 } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 
 export interface ClientKey {
   key: KeyObject;
   kid?: string;
   certificate?: Certificate;
+}
+
+interface Fetched {
+  at: number;
+  keys: ClientKey[];
+  fault?: string;
 }
 
 const KEPT = 10 * MINUTE;
@@ -55,7 +62,8 @@ function isNamedBy(header: JsonObject, { kid, certificate }: ClientKey): boolean
 @Injectable()
 export class ClientKeys {
   private readonly registered = new WeakMap<Client, ClientKey[]>();
-  private readonly fetched = new Memo<{ keys: ClientKey[]; fault?: string }>(1000);
+  private readonly attempts = new Memo<Fetched>(1000);
+  private readonly successes = new LRUCache<string, Fetched>({ max: 1000 });
 
   constructor(
     private readonly outbound: Outbound,
@@ -73,13 +81,11 @@ export class ClientKeys {
       );
     }
     const now = this.clock.now();
-    const published = jwksUri
-      ? await this.fetchSince(client, jwksUri, now - (again ? REFETCH : KEPT), now)
-      : { keys: [] };
-    const keys = [...this.registered.get(client)!, ...published.keys].filter(
+    const published = jwksUri ? await this.published(client, jwksUri, now - (again ? REFETCH : KEPT), now) : undefined;
+    const keys = [...this.registered.get(client)!, ...(published?.keys ?? [])].filter(
       (key) => isNamedBy(header, key) && (key.certificate?.isValidAt(now) ?? true) && this.isSound(key),
     );
-    if (again && keys.length === 0 && published.fault)
+    if (again && keys.length === 0 && published?.fault)
       throw new Refusal('invalid_client', `the client's jwks_uri failed: ${published.fault}`);
     return keys;
   }
@@ -88,23 +94,22 @@ export class ClientKeys {
     return ifWellFormed(() => (requireSoundRsaKey(key, 'the key', this.settings), true)) ?? false;
   }
 
-  private fetchSince(
-    { id }: Client,
-    uri: string,
-    since: number,
-    now: number,
-  ): Promise<{ keys: ClientKey[]; fault?: string }> {
-    return this.fetched.get(`${id} ${uri}`, () => this.fetch(uri), now, since);
+  /** A failure is kept like a result, so a stranger cannot make us call a host again and again. It hides no recent key. */
+  private async published({ id }: Client, uri: string, since: number, now: number): Promise<Fetched> {
+    const name = `${id} ${uri}`;
+    const latest = await this.attempts.get(name, () => this.fetch(uri, now), now, since);
+    if (!latest.fault) this.successes.set(name, latest);
+    const good = this.successes.get(name);
+    return good && good.at >= now - KEPT ? good : latest;
   }
 
-  /** A failure is kept like a result, so that a stranger's requests cannot make us call a host again and again. */
-  private async fetch(uri: string): Promise<{ keys: ClientKey[]; fault?: string }> {
+  private async fetch(uri: string, at: number): Promise<Fetched> {
     try {
       const { keys } = parseJsonObject(await this.outbound.fetch(uri), 'its reply', this.settings.maxNesting);
-      const jwks = Array.isArray(keys) ? keys.filter(isJsonObject) : [];
-      return { keys: jwks.flatMap((jwk) => ifWellFormed(() => keyOfJwk(jwk)) ?? []).slice(0, MAX_KEYS) };
+      const jwks = Array.isArray(keys) ? keys.slice(0, MAX_KEYS).filter(isJsonObject) : [];
+      return { at, keys: jwks.flatMap((jwk) => ifWellFormed(() => keyOfJwk(jwk)) ?? []) };
     } catch (error) {
-      return { keys: [], fault: (error as FetchFailed).message };
+      return { at, keys: [], fault: (error as FetchFailed).message };
     }
   }
 }

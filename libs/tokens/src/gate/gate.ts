@@ -6,7 +6,7 @@ import { type Call, type Client, type Partner, Realms, Refusal } from '@keyward/
 import { Injectable } from '@nestjs/common';
 import { Grant } from '../grants/grant.js';
 import { checkClient, checkRealm, grantedScopes, type Way } from './client-rules.js';
-import { type Factor, mfaAt, secondFactorAt, type Subject } from './subject.js';
+import { endOf, type Factor, mfaAt, secondFactorAt, type Subject } from './subject.js';
 import type { Target } from './target.js';
 
 /** A subject that still holds, with the user as they are now. */
@@ -127,6 +127,7 @@ export class Gate {
     ]);
     if (!user?.enabled) throw ended('the user is disabled');
     if (user.epoch !== subject.epoch) throw ended('the user has been signed out');
+    if (endOf(subject) <= this.clock.now()) throw ended('the sign-in is too old');
     const factors: Factor[] = [];
     for (const factor of subject.factors) if (await this.stillCounts(call, user, factor)) factors.push(factor);
     return { subject: { ...subject, factors }, user, groups: await this.directory.groupsOf(call.realm, user) };
@@ -148,23 +149,29 @@ export class Gate {
     }
   }
 
-  private async stillCounts(call: Call, user: User, { method, id }: Factor): Promise<boolean> {
+  private async stillCounts(call: Call, user: User, { method, id, until = Infinity }: Factor): Promise<boolean> {
     switch (method) {
       case 'password':
         if (id !== user.passwordId) throw ended('the password has been changed');
         return true;
-      case 'hello':
-        if (!(await this.realms.row(call, HelloKey, id!))) throw ended('the Hello key has been removed');
+      case 'hello': {
+        const key = await this.realms.row(call, HelloKey, id!);
+        if (!key) throw ended('the Hello key has been removed');
+        if (!(await this.realms.row(call, Device, key.deviceId))?.enabled)
+          throw ended("the Hello key's device is disabled");
         return true;
+      }
       case 'certificate':
+        if (until <= this.clock.now()) throw ended('the certificate must be presented again');
         if (!(await this.certificates.stillTrusts(call, id!))) throw ended('the certificate is no longer trusted');
         return true;
       case 'totp':
         return id === user.totpId;
       case 'passkey':
         return user.passkeys.some((passkey) => passkey.id === id);
-      case 'kerberos':
       case 'recovery_code':
+        return id === user.recoverySetId;
+      case 'kerberos':
         return true;
     }
   }

@@ -1,5 +1,6 @@
 import type { Device } from '@keyward/directory';
-import { MINUTE } from '@keyward/platform';
+import { MINUTE, SECOND } from '@keyward/platform';
+import { MAX_GRANT_SECONDS } from '@keyward/realms';
 import { z } from 'zod';
 
 export const factorMethod = z.enum([
@@ -17,6 +18,7 @@ const factor = z.strictObject({
   at: z.int(),
   /** The password, key or certificate that was used. When it goes, so does what it earned. */
   id: z.string().optional(),
+  until: z.int().optional(),
 });
 
 const boundDevice = z.strictObject({
@@ -75,6 +77,9 @@ function latest({ factors }: Subject, ...methods: Factor['method'][]): number | 
 
 export const signedInAt = (subject: Subject): number =>
   latest(subject, 'password', 'kerberos', 'certificate', 'hello') ?? 0;
+
+/** However its tokens are renewed and exchanged, a sign-in counts for no longer. */
+export const endOf = (subject: Subject): number => signedInAt(subject) + MAX_GRANT_SECONDS * SECOND;
 
 export const secondFactorAt = (subject: Subject): number | undefined =>
   latest(subject, 'totp', 'passkey', 'recovery_code');

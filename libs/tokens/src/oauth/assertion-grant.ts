@@ -1,3 +1,4 @@
+import { isOurCertificate } from '@keyward/pki';
 import { foldCase } from '@keyward/platform';
 import { type Client, Refusal } from '@keyward/realms';
 import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
@@ -41,6 +42,9 @@ export class AssertionGrantHandler implements ICommandHandler<AssertionGrant> {
 
     if (subject.viaDeviceCode)
       throw new Refusal('invalid_grant', 'a token from the device code grant cannot get a certificate');
+    if (subject.factors.some(({ method, id }) => method === 'certificate' && isOurCertificate(id!))) {
+      throw new Refusal('invalid_grant', 'one logon certificate cannot earn the next');
+    }
     const certificate = await this.orders.place(
       call,
       approval,

@@ -59,6 +59,7 @@ export class Tickets {
         browser,
         user: {
           id: realm.keys.mac('passport user', `${user.id} ${partnerId}`).toString('base64url'),
+          server: realm.host,
           signInName: signInNameOf(user.profile),
           displayName: user.profile.displayName,
           email: user.profile.email,

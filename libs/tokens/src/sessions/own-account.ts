@@ -88,7 +88,10 @@ export class OwnAccount {
       const user = await (id === before.totpId
         ? this.users.setTotp(tx, before, undefined)
         : tx.append(Users.change(before, ...removals)));
-      if (!user.totpId && user.passkeys.length === 0) await this.users.setRecoveryCodes(tx, user, []);
+      if (user.totpId || user.passkeys.length > 0) return;
+      if (!call.realm.settings.mfa.selfEnrolment)
+        throw new Conflict('add another factor first: you could not add one afterwards');
+      await this.users.setRecoveryCodes(tx, user, []);
     });
   }
 

@@ -2,7 +2,8 @@ import { createPublicKey, generateKeyPair, type KeyObject, type KeyPairKeyObject
 import { fromBase64 } from '../encoding/base64.js';
 import { ByteReader } from '../encoding/byte-reader.js';
 import { parseJsonObject } from '../encoding/json.js';
-import { FormatError, type InputLimits, parsing } from '../format-error.js';
+import { FormatError, ifWellFormed, type InputLimits, parsing } from '../format-error.js';
+import { childrenOf, contentOf, type Node, parseDer } from '../x509/asn1.js';
 
 export interface TpmParent {
   aesBits: number;
@@ -14,6 +15,7 @@ export interface PublicKeyMaterial {
   tpm?: TpmParent;
 }
 
+const INTEGER = 2;
 const TPM = { RSA: 0x01, AES: 0x06, SHA256: 0x0b, NULL: 0x10, VERSION_2: 2 };
 
 function rsaKey(modulus: Buffer, exponent: Buffer): KeyObject {
@@ -55,18 +57,22 @@ function decodePcpm(material: Buffer, what: string): PublicKeyMaterial {
 }
 
 function decodeJwk(material: Buffer, what: string): PublicKeyMaterial {
-  const { n, e } = parseJsonObject(material, what);
+  const { n, e, ...others } = parseJsonObject(material, what);
+  if (['d', 'p', 'q', 'dp', 'dq', 'qi'].some((name) => name in others))
+    throw new FormatError(`${what} is not a public key`);
   if (typeof n !== 'string' || typeof e !== 'string') throw new FormatError(`${what} is not an RSA key`);
   return { key: rsaKey(fromBase64(n, what), fromBase64(e, what)) };
 }
 
+/** Both public forms have two members. A private key has more, and must not pass: the material is stored as it came. */
 function decodeDer(key: Buffer, what: string): PublicKeyMaterial {
-  const firstMember = key[key[1]! > 0x80 ? key[1]! - 0x80 + 2 : 2];
-  const type = firstMember === 0x30 ? 'spki' : 'pkcs1';
-  const decoded = createPublicKey({ key, format: 'der', type });
-  // Node would also derive a public key from a private one, and the material is stored as it came.
-  if (!decoded.export({ format: 'der', type }).equals(key)) throw new FormatError(`${what} is not a public key`);
-  return { key: decoded };
+  const members = childrenOf(ifWellFormed(() => parseDer(key, what, undefined, 16)));
+  if (members.length > 2) throw new FormatError(`${what} is not a public key`);
+  const [first, second] = members as [Node, Node];
+  const isPkcs1 = members.every(({ idBlock }) => idBlock.tagNumber === INTEGER);
+  return {
+    key: isPkcs1 ? rsaKey(contentOf(first), contentOf(second)) : createPublicKey({ key, format: 'der', type: 'spki' }),
+  };
 }
 
 /** Reads an RSA public key in any form that devices send: RSA1, PCPM, PKCS#1, SubjectPublicKeyInfo or JWK. */

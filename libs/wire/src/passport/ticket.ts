@@ -5,6 +5,8 @@ import { sealJson, unsealJson } from '../crypto/seal.js';
 export interface PassportUser {
   /** Stable, and different for each partner. */
   id: string;
+  /** The host of the server that signed the user in. */
+  server: string;
   signInName: string;
   displayName?: string;
   email?: string;

@@ -21,14 +21,23 @@ export function taggedBytes(tagNumber: number, bytes: Uint8Array): Node {
   return new asn1.Primitive({ idBlock: { tagClass: 3, tagNumber }, valueHex: new Uint8Array(bytes) });
 }
 
-export function parseDer(bytes: Uint8Array, what: string, maxNesting = DEFAULT_LIMITS.maxNesting): Node {
-  // Every value takes two bytes or more, so the size of the input bounds their number.
-  const options = { maxDepth: maxNesting, maxNodes: bytes.length + 1, parseEmbedded: false, requireFullInput: true };
+export function parseDer(
+  bytes: Uint8Array,
+  what: string,
+  maxNesting = DEFAULT_LIMITS.maxNesting,
+  maxNodes = bytes.length + 1,
+): Node {
+  const options = { maxDepth: maxNesting, maxNodes, parseEmbedded: false, requireFullInput: true };
   const { offset, result } = asn1.fromBER(new Uint8Array(bytes), options);
   if (offset !== -1) return result;
   throw new FormatError(
     /depth/i.test(result.error) ? `${what} is nested deeper than the limit of ${maxNesting}` : `${what} is not ASN.1`,
   );
+}
+
+/** Parsing ASN.1 is slow, and a certificate is parsed before its sender is known. */
+export function requireShort(bytes: Uint8Array, what: string, limit: number): void {
+  if (bytes.length > limit) throw new FormatError(`${what} is longer than the limit of ${limit} bytes`);
 }
 
 export function childrenOf(node: Node | undefined): Node[] {

@@ -3,7 +3,7 @@ import * as pkijs from 'pkijs';
 import { sha256, thumbprint } from '../crypto/digest.js';
 import { toPem } from '../encoding/base64.js';
 import { FormatError, parsing } from '../format-error.js';
-import { childrenOf, contentOf, hasTag, type Node, oidOf, parseDer, rawOf } from './asn1.js';
+import { childrenOf, contentOf, hasTag, type Node, oidOf, parseDer, rawOf, requireShort } from './asn1.js';
 import { type Extension, Oid } from './extensions.js';
 import { SignedStructure } from './signed-structure.js';
 
@@ -24,6 +24,7 @@ export class Certificate {
     private readonly what = 'the certificate',
     maxNesting?: number,
   ) {
+    requireShort(der, what, 6144);
     const fault = `${what} is not an X.509 certificate`;
     this.structure = parsing(fault, () => new SignedStructure(der, what, maxNesting));
     const parsed = parsing(fault, () => new pkijs.Certificate({ schema: this.structure.root }));

@@ -2,7 +2,7 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { fromBase64 } from '../encoding/base64.js';
 import { FormatError, type InputLimits, parsing } from '../format-error.js';
 import { requireSoundRsaKey } from '../keys/public-key.js';
-import { rawOf } from './asn1.js';
+import { rawOf, requireShort } from './asn1.js';
 import { SignedStructure } from './signed-structure.js';
 
 /**
@@ -11,6 +11,7 @@ import { SignedStructure } from './signed-structure.js';
  */
 export function verifiedKeyOfCsr(text: string, limits: InputLimits): KeyObject {
   const bytes = fromBase64(text.replace(/-----(BEGIN|END) (NEW )?CERTIFICATE REQUEST-----|\s/g, ''), 'the CSR');
+  requireShort(bytes, 'the CSR', 16_384);
   const request = parsing(
     'the CSR is not a PKCS#10 request',
     () => new SignedStructure(bytes, 'the CSR', limits.maxNesting),

@@ -1,0 +1,36 @@
+import { Batcher } from './batcher.js';
+import { BoundedQueue } from './bounded-queue.js';
+import { Memo } from './memo.js';
+
+test('a caller never joins a batch that has left', async () => {
+  const [batches, left, held] = [[], Promise.withResolvers(), Promise.withResolvers()];
+  const batcher = new Batcher(async (inputs) => {
+    batches.push(inputs);
+    left.resolve();
+    await held.promise;
+    return inputs.map((input) => input * 2);
+  });
+  const early = [batcher.add(1), batcher.add(2)];
+  await left.promise;
+  const late = batcher.add(3);
+  held.resolve();
+  expect([await Promise.all([...early, late]), batches]).toEqual([
+    [2, 4, 6],
+    [[1, 2], [3]],
+  ]);
+});
+
+test('a full queue refuses, and names its limit', async () => {
+  const [queue, held] = [new BoundedQueue('checks', 1, 1), Promise.withResolvers()];
+  const accepted = [queue.run(() => held.promise), queue.run(async () => 'second')];
+  await expect(queue.run(async () => 'third')).rejects.toThrow('the limit of 1 waiting checks is reached');
+  held.resolve('first');
+  expect([await Promise.all(accepted), queue.idle]).toEqual([['first', 'second'], true]);
+});
+
+test('a memo loads again for a newer version, and after a failure', async () => {
+  const memo = new Memo(10);
+  await expect(memo.get('a', () => Promise.reject(new Error('once')), 1)).rejects.toThrow('once');
+  const get = (version) => memo.get('a', async () => version, version);
+  expect([await get(1), await get(2), await get(1)]).toEqual([1, 2, 2]);
+});
