@@ -14,7 +14,7 @@ test('a logon certificate gets a Kerberos ticket by PKINIT, for its own user and
   const [certificate, ca] = chainIn(await requestLogonCertificate(realm, await realm.accessToken({ username })));
   const identity = `FILE:${put('user.pem', certificate.pem)},${put('user.key', rsaKey('logon').privateKey.export({ type: 'pkcs8', format: 'pem' }))}`;
   await openssl(
-    'req -x509 -newkey rsa:2048 -nodes -keyout kdc.key -subj /CN=kdc -addext subjectAltName=DNS:kdc.test -addext extendedKeyUsage=1.3.6.1.5.2.3.5 -out kdc.pem',
+    'req -x509 -newkey rsa:2048 -nodes -keyout kdc.key -subj /CN=kdc -addext subjectAltName=DNS:kdc.test -addext extendedKeyUsage=1.3.6.1.5.2.3.5 -addext keyUsage=digitalSignature,keyCertSign -out kdc.pem',
   );
   const kdc = await startKdc(bench, {
     server: `pkinit_identity = FILE:${cwd}/kdc.pem,${cwd}/kdc.key\npkinit_allow_upn = true\npkinit_eku_checking = scLogin`,
