@@ -22,7 +22,8 @@ export class EventStore1797638400000 implements MigrationInterface {
         realm_id uuid PRIMARY KEY,
         position bigint NOT NULL,
         hash text NOT NULL,
-        configured_at bigint NOT NULL
+        configured_at bigint NOT NULL,
+        erased boolean NOT NULL DEFAULT false
       );
 
       CREATE TABLE ledger_events (
@@ -36,14 +37,16 @@ export class EventStore1797638400000 implements MigrationInterface {
 
       CREATE TABLE activity_events (${EVENT}, PRIMARY KEY (realm_id, time, id)) PARTITION BY RANGE (time);
 
-      -- One row for each statement that stored events. A reader deletes what it has handled, and so skips nothing.
+      -- For each reader, a row for each statement that stored events. It deletes what it has handled, and so skips nothing.
       CREATE TABLE outbox (
-        id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+        reader text,
+        id bigint GENERATED ALWAYS AS IDENTITY,
         log text NOT NULL,
         realm_ids uuid[] NOT NULL,
         event_ids uuid[] NOT NULL,
-        times timestamptz[] NOT NULL
-      );
+        times timestamptz[] NOT NULL,
+        PRIMARY KEY (reader, id)
+      ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000);
 
       CREATE TABLE vault_rings (name text PRIMARY KEY, wrapped bytea NOT NULL);
 
@@ -73,6 +76,7 @@ export class EventStore1797638400000 implements MigrationInterface {
         revoked bigint NOT NULL,
         der bytea NOT NULL,
         renew_at timestamptz NOT NULL,
+        expires_at timestamptz NOT NULL,
         PRIMARY KEY (realm_id, authority_id)
       );
     `);

@@ -24,12 +24,13 @@ const PROJECTIONS = {
     revoked_at timestamptz, reason text, UNIQUE (realm_id, serial)`,
   spent_items: 'expires_at timestamptz NOT NULL',
   grants: `kind text NOT NULL, client_id uuid NOT NULL, user_id uuid NOT NULL, subject jsonb NOT NULL,
-    expires_at timestamptz NOT NULL, generation integer NOT NULL, rotated_at jsonb NOT NULL, revoked_at timestamptz`,
+    expires_at timestamptz NOT NULL, keep_until timestamptz NOT NULL, generation integer NOT NULL,
+    rotated_at jsonb NOT NULL, revoked_at timestamptz`,
   codes: 'client_id uuid NOT NULL, subject jsonb NOT NULL, expires_at timestamptz NOT NULL, grant_id uuid',
   device_codes:
     'client_id uuid NOT NULL, asked jsonb NOT NULL, status text NOT NULL, subject jsonb, expires_at timestamptz NOT NULL',
   sessions: `user_id uuid NOT NULL, subject jsonb NOT NULL, agent text NOT NULL, client_ids uuid[] NOT NULL,
-    generation integer NOT NULL, expires_at timestamptz NOT NULL, ended_at timestamptz`,
+    generation integer NOT NULL, started_at timestamptz NOT NULL, expires_at timestamptz NOT NULL, ended_at timestamptz`,
 };
 
 /** One table for each kind of stream, with one row for each stream. */

@@ -1,5 +1,6 @@
 import { EventStore1797638400000 } from './1797638400000-event-store.js';
 import { Projections1797638400001 } from './1797638400001-projections.js';
+import { Feed1797638400002 } from './1797638400002-feed.js';
 
 /** In order. A released migration is never edited: add one. */
-export const MIGRATIONS = [EventStore1797638400000, Projections1797638400001];
+export const MIGRATIONS = [EventStore1797638400000, Projections1797638400001, Feed1797638400002];

@@ -19,11 +19,13 @@ import { CONNECTIONS, load, post } from './load.js';
 const [ROUNDS, SECONDS, WARM_UP, DEVICES] = [5, 5, 6, 16];
 const API = 'https://api.test';
 const [dataDir, SECRET] = [mkdtempSync(join(tmpdir(), 'keyward-bench-')), randomBytes(24).toString('hex')];
+// Sealing is made frequent, so that its cost falls inside the run.
+const SETTINGS = { KEYWARD_SEAL_SECONDS: '5', KEYWARD_REALM_RATE_LIMIT: '1000000' };
 const children = [];
 
 async function start(script, ...args) {
   const child = spawn(process.execPath, [join(import.meta.dirname, script), ...args], {
-    env: { SECRET, PATH: process.env.PATH },
+    env: { SECRET, ...SETTINGS, PATH: process.env.PATH },
     stdio: ['ignore', 'pipe', 'ignore'],
   });
   children.push(child);

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
-import { EmbeddedPostgres, freePort } from '@keyward/platform';
-import { atEnd, newDatabase, rsaKey, scratchFolder, sql, times, until } from '../support/basics.js';
+import { EmbeddedPostgres } from '@keyward/platform';
+import { atEnd, newDatabase, quietPort, rsaKey, scratchFolder, sql, times, until } from '../support/basics.js';
 import { selfSigned } from '../support/certificates.js';
 import { Device } from '../support/device.js';
 import { httpClient } from '../support/http.js';
@@ -108,7 +108,7 @@ test('a busy port, an unreachable database, a wrong key, a newer database and a 
     scratchFolder(),
     await newDatabase(),
     new URL((await listen()).origin).port,
-    await freePort(),
+    await quietPort(),
   ];
   const start = async (env, args = FREE_PORTS) =>
     lastLine(await keyward(['start', '--data-dir', dataDir, ...args], { env }));

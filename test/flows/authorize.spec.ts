@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { claimsOf, expectRefusal, until } from '../support/basics.js';
+import { claimsOf, expectRefusal, rsaKey, until } from '../support/basics.js';
 import { Browser } from '../support/browser.js';
 import { startSite } from '../support/certificates.js';
 import { Device } from '../support/device.js';
@@ -298,6 +298,10 @@ describe('behavior levels', () => {
     ]);
     expect(claimsOf((await old.refresh(json.refresh_token, { resource: PAYROLL })).json.access_token).aud).toBe(API);
     expectRefusal(await old.refresh(json.refresh_token, { scope: 'write' }), 'invalid_scope', /wider/);
+    expect((await browser(old).authorize({ domain_hint: 'hint.test', nonce: 'n'.repeat(2000) })).page.text).toContain(
+      'name@example.com',
+    );
+    expect((await old.password({ use_windows_client_authentication: 'true' })).status).toBe(200);
     expectRefusal(await old.clientCredentials(), 'invalid_client', /level 2/);
     for (const reply of [await old.onBehalfOf('x'), await old.token({ grant_type: 'srv_challenge' })])
       expectRefusal(reply, 'unsupported_grant_type', /level 2/);
@@ -339,7 +343,7 @@ describe('device single sign-on', () => {
     expect(await deviceOf(await jane.enterPassword())).toBe(second.id);
   });
 
-  test('an invalid, replayed or old credential is ignored', async () => {
+  test('an invalid, forged, replayed or old credential is ignored', async () => {
     const [used, old] = [await device.ssoHeader(), { ...(await device.ssoHeader()), ...(await device.deviceHeader()) }];
     await browser().authorize({}, used);
     const ignored = async (headers) =>
@@ -348,6 +352,8 @@ describe('device single sign-on', () => {
     await ignored({ 'x-ms-RefreshTokenCredential': 'NA', 'x-ms-DeviceCredential': 'a.b.c' });
     await ignored(await device.ssoHeader({ request_nonce: undefined, iat: device.now }));
     await ignored({ 'x-ms-RefreshTokenCredential': device.exchangeRequest({ request_nonce: await device.nonce() }) });
+    const forger = Object.assign(device.at(realm), { sessionKey: Buffer.alloc(32), key: rsaKey('transport') });
+    await ignored({ ...(await forger.ssoHeader()), ...(await forger.deviceHeader()) });
     world.clock.advance(601);
     await ignored(old);
   });

@@ -1,4 +1,5 @@
-import { randomUUID, X509Certificate } from 'node:crypto';
+import { createPrivateKey, randomUUID, X509Certificate } from 'node:crypto';
+import { Broker } from '@keyward/client';
 import {
   Certificate,
   DEFAULT_LIMITS,
@@ -15,9 +16,10 @@ import {
 } from '@keyward/wire';
 import { Upkeep } from '../../apps/worker/src/upkeep.js';
 import { claimsOf, expectRefusal, rsaKey } from '../support/basics.js';
+import { Browser } from '../support/browser.js';
 import { chainIn, selfSigned, startSite, testRoot } from '../support/certificates.js';
 import { csrOf, Device, requestLogonCertificate, rs256 } from '../support/device.js';
-import { API, SECURE } from '../support/realm.js';
+import { API, DRS, SECURE } from '../support/realm.js';
 import { World } from '../support/world.js';
 
 let world, realm, site;
@@ -140,10 +142,48 @@ describe('winhello_cert', () => {
     }
     expectRefusal(await own.requestCertificate({}, receipt({ tid: 'x' })), 'invalid_grant', /another tenant/);
     expectRefusal(await own.requestCertificate(receipt({}, signer.privateKey, 2)), 'invalid_request', /Version 1/);
+    const otherFormat = base64(JSON.stringify({ ...JSON.parse(atob(receipt().krctx)), Format: 2 }));
+    expectRefusal(await own.requestCertificate({ krctx: otherFormat }), 'invalid_request', /Format 1/);
     await own.realm.apply({ behaviorLevel: 2 });
     expect((await own.requestCertificate({ krctx: 'ignored' })).status).toBe(200);
     await own.realm.apply({ certificates: { helloCertificates: false } });
     expectRefusal(await own.requestCertificate(), 'invalid_request', /does not issue/);
+  });
+});
+
+test('a certificate request that needs MFA gets interaction_required', async () => {
+  const device = await withKey();
+  await realm.manage('PATCH', `/users/${device.username}`, { requireMfa: true });
+  expectRefusal(await device.requestCertificate(), 'interaction_required', /second factor/);
+});
+
+test('the broker client sends pctx back, signs in with its certificate, proves its device, and heeds the capabilities', async () => {
+  const [own, sent] = [await world.realm(), []];
+  const options = {
+    fetch: (url, init) => (sent.push(init.body), world.fetch(url, init)),
+    now: () => world.clock.now(),
+  };
+  const broker = await Broker.join({
+    ...options,
+    authority: own.authority,
+    accessToken: await own.accessToken({ resource: DRS }),
+    displayName: 'PC',
+  });
+  const browser = await (
+    await new Browser(own).authorize({ resource: DRS, amr_values: 'ngcmfa' }, await broker.deviceHeaders())
+  ).enterPassword();
+  await broker.registerHelloKey((await (await browser.enterTotp()).redeem()).json.access_token);
+  await broker.signInWithHelloKey();
+  const chain = await broker.requestHelloCertificate();
+  expect([claimsOf(sent.at(-1).get('request')).pctx, typeof broker.state.hello.pctx]).toEqual([
+    broker.state.hello.pctx,
+    'string',
+  ]);
+  await broker.signInWithCertificate('jane', chain, createPrivateKey(broker.state.hello.key));
+  expect(claimsOf(broker.state.prt.idToken).amr).toEqual(['rsa']);
+  await own.apply({ certificates: { helloCertificates: false } });
+  await expect(new Broker(broker.state, options).requestHelloCertificate()).rejects.toMatchObject({
+    code: 'not_supported',
   });
 });
 

@@ -110,10 +110,10 @@ describe('the activity log', () => {
   });
 });
 
-test('every event of both logs is in the outbox', async () => {
+test('every activity event is in the outbox until its reader has had it', async () => {
   const ids = (text) => world.query(`${text} ORDER BY 1`);
-  expect(await ids('SELECT unnest(event_ids) AS id FROM outbox')).toEqual(
-    await ids('SELECT id FROM ledger_events UNION ALL SELECT id FROM activity_events'),
+  expect(await ids("SELECT unnest(event_ids) AS id FROM outbox WHERE reader = 'seal'")).toEqual(
+    await ids('SELECT id FROM activity_events'),
   );
 });
 

@@ -463,4 +463,17 @@ test("the client's request id reaches the log and the event, and the query beats
   expect(idsOf(world.logs.filter(({ msg }) => msg === 'refused'))).toEqual([inQuery, inQuery, inHeader]);
 });
 
+test('a request id that is no GUID is ignored, and an id is returned only if that is asked for with true', async () => {
+  for (const [id, wanted] of [
+    ['not a guid', 'true'],
+    [randomUUID(), 'false'],
+  ]) {
+    const { headers } = await realm.token(
+      { grant_type: 'x' },
+      { 'client-request-id': id, 'return-client-request-id': wanted },
+    );
+    expect([headers['client-request-id'], headers['request-id'].length]).toEqual([undefined, 36]);
+  }
+});
+
 test('all of this left the store sound', () => world.expectSound());

@@ -3,7 +3,7 @@ import { decodeKeyCredential, encodeRsa1, exportSpki } from '@keyward/wire';
 import { claimsOf, expectRefusal, rsaKey } from '../support/basics.js';
 import { Browser } from '../support/browser.js';
 import { Device, sha256 } from '../support/device.js';
-import { DRS, SECURE } from '../support/realm.js';
+import { DRS, PASSWORD, SECURE, TOTP_SECRET } from '../support/realm.js';
 import { World } from '../support/world.js';
 
 let world, realm;
@@ -116,6 +116,15 @@ describe('key provisioning', () => {
     expect(await keysOf(device)).toEqual([]);
   });
 
+  test('a token without a upn, or of a removed user, gets 401', async () => {
+    await realm.apply({ users: [{ samAccountName: 'plain', password: PASSWORD, totpSecret: TOTP_SECRET }] });
+    const device = await Device.signedIn(realm, 'plain');
+    const token = await device.provisioningToken();
+    expectErrorDetails(await device.postKey(token, kngcOf('hello')), 401, /upn/);
+    await realm.manage('DELETE', '/users/plain');
+    expectErrorDetails(await device.postKey(token, kngcOf('hello')), 401, /disabled/);
+  });
+
   test('a Hello key does not vouch for another', async () => {
     const device = await withKey();
     await device.signIn(await device.helloProof());
@@ -172,6 +181,8 @@ describe('a PRT by Hello key', () => {
       [{}, { alg: 'none' }, /not signed by a key/],
       [{}, { use: undefined }, /use: ngc/],
       [{ aud: 'common' }, {}, /aud/],
+      [{ iat: undefined }, {}, /no valid iat/],
+      [{ exp: undefined }, {}, /no valid exp/],
       [{ request_nonce: 'forged' }, {}, /not issued/],
       [{ exp: device.now - 1 }, {}, /expired/],
       [{ request_nonce: undefined, exp: device.now + 86_400 }, {}, /limit of 2 hours/],

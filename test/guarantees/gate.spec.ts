@@ -155,7 +155,7 @@ describe('4: realms are apart', () => {
       await cluster.query(`SELECT indrelid::regclass::text AS name FROM pg_index JOIN pg_class c ON c.oid = indrelid
       JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
       WHERE indisprimary AND relnamespace = 'public'::regnamespace AND attname <> 'realm_id' ORDER BY 1`);
-    expect(tables.map(({ name }) => name)).toEqual(['migrations', 'outbox', 'vault_rings']);
+    expect(tables.map(({ name }) => name)).toEqual(['dead_events', 'migrations', 'outbox', 'vault_rings']);
   });
 });
 

@@ -10,23 +10,29 @@ let cluster, north, south, grants;
 beforeAll(async () => {
   cluster = await startCluster();
   [north, south] = cluster.realms;
+  await onCommit('RETURN NULL');
+  for (const table of ['activity_events', 'ledger_events']) {
+    await cluster.query(`CREATE CONSTRAINT TRIGGER on_commit AFTER INSERT ON ${table} INITIALLY DEFERRED FOR EACH ROW
+      WHEN (NEW.type <> 'ItemSpent') EXECUTE FUNCTION on_commit()`);
+  }
+  await north.apply({
+    webhooks: [{ id: 'hook', url: 'https://127.0.0.1/', events: ['RealmErased'], secret: PARTNER.key }],
+  });
   grants = await everyGrant(north);
 });
 
+const onCommit = (statement) =>
+  cluster.query(
+    `CREATE OR REPLACE FUNCTION on_commit() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${statement}; END $$`,
+  );
+
 /** Runs `work` while Postgres refuses, at the moment of commit, every transaction that stored an event. */
 async function whileCommitsFail(work) {
-  await cluster.query(
-    "CREATE OR REPLACE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'no commit'; END $$",
-  );
-  const trigger = (
-    table,
-  ) => `CREATE CONSTRAINT TRIGGER refusing AFTER INSERT ON ${table} INITIALLY DEFERRED FOR EACH ROW
-    WHEN (NEW.type <> 'ItemSpent') EXECUTE FUNCTION refuse();`;
-  await cluster.query(trigger('activity_events') + trigger('ledger_events'));
+  await onCommit("RAISE 'no commit'");
   try {
     await work();
   } finally {
-    await cluster.query('DROP FUNCTION refuse CASCADE');
+    await onCommit('RETURN NULL');
   }
 }
 
@@ -131,7 +137,7 @@ describe('5: replay gives the live projections', () => {
       [counts.map(([, name]) => name)],
     );
     expect(others.map(({ relname }) => relname).join(' ')).toBe(
-      'activity_events attempts crls job_requests ledger_events ledger_heads migrations outbox vault_entries vault_rings',
+      'activity_events activity_manifests attempts consumed_events crls dead_events job_requests last_seen ledger_events ledger_heads migrations outbox statistics vault_entries vault_rings webhook_deliveries',
     );
     expect(await cluster.query("SELECT FROM pg_namespace WHERE nspname LIKE 'replay%'")).toEqual([]);
   });

@@ -47,9 +47,9 @@ async function holding(statement) {
   return () => client.query('ROLLBACK');
 }
 
-const someoneWaits = () =>
+const someoneWaitsFor = (lock) =>
   until(
-    async () => (await count("pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'")) > 0,
+    async () => (await count(`pg_stat_activity WHERE datname = current_database() AND wait_event = '${lock}'`)) > 0,
   );
 
 test("the master key does not open a CA's key, and no other app may be given the key that does", async () => {
@@ -111,7 +111,7 @@ test('a worker killed in the middle of a job leaves no certificate, and its succ
   const release = await holding('LOCK devices IN SHARE MODE');
   const interrupted = joinAt('patient');
   interrupted.catch(() => {});
-  await someoneWaits();
+  await someoneWaitsFor('relation');
   await worker.stop('SIGKILL');
   await release();
   const successor = await serve('worker', workerEnv);
@@ -126,7 +126,7 @@ test("one realm's busy ledger holds up no other realm's certificates", async () 
     "SELECT FROM ledger_heads WHERE realm_id = (SELECT id FROM realms WHERE name = 'north') FOR UPDATE",
   );
   const waiting = times(10, () => joinAt('patient'));
-  await someoneWaits();
+  await someoneWaitsFor('transactionid');
   expect((await joinAt('patient', 1)).status).toBe(200);
   await release();
   expect((await waiting).map(({ status }) => status)).toEqual(Array(10).fill(200));

@@ -1,5 +1,7 @@
-import { generateKeyPairSync, randomBytes } from 'node:crypto';
+import { generateKeyPairSync, randomBytes, randomInt } from 'node:crypto';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -49,6 +51,17 @@ export async function until(check, limit = 90_000) {
   throw new Error(`this never held: ${check}`);
 }
 
+/** A free port below the ephemeral range, which no outgoing connection takes while its server is starting or down. */
+export async function quietPort() {
+  const port = randomInt(15_000, 30_000);
+  const probe = createServer().listen(port, '127.0.0.1');
+  const isFree = await once(probe, 'listening').catch(() => false);
+  if (!isFree || handedOut.has(port)) return (probe.close(() => {}), quietPort());
+  await once(probe.close(), 'close');
+  return (handedOut.add(port), port);
+}
+
+const handedOut = new Set();
 const keys = new Map();
 
 /** The same name gives the same key within a test file, since making one is slow. */

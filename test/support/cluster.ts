@@ -4,9 +4,10 @@ import { keyward, KEYWARD, launch, NODE, startKeyward, waitFor } from './process
 import { Realm, STANDARD } from './realm.js';
 
 /** One app as a process of its own. */
-export async function serve(app, env) {
+export async function serve(app, env, options = {}) {
   const started = launch(NODE, [KEYWARD, 'serve', app], {
     env: { KEYWARD_PORT: '0', KEYWARD_ADMIN_PORT: '0', ...env },
+    ...options,
   });
   return { ...started, port: Number((await waitFor(started, /ready on port (\d+)\.\n/))[1]) };
 }
@@ -14,7 +15,13 @@ export async function serve(app, env) {
 /** Two `keyward start` processes on one Postgres, and two realms. `other(realm)` is that realm through the second. */
 export async function startCluster(settings = {}) {
   const [dataDir, url] = [scratchFolder(), await newDatabase()];
-  const env = { KEYWARD_DATABASE_URL: url, KEYWARD_DATA_DIR: dataDir, KEYWARD_DATABASE_POOL: '6', ...settings };
+  const env = {
+    KEYWARD_DATABASE_URL: url,
+    KEYWARD_DATA_DIR: dataDir,
+    KEYWARD_DATABASE_POOL: '6',
+    KEYWARD_SEAL_SECONDS: '86400',
+    ...settings,
+  };
   const processes = await Promise.all([0, 1].map(() => startKeyward(dataDir, [], { env })));
   const [first, second] = processes;
   const realms = [new Realm(first, 'north'), new Realm(first, 'south')];

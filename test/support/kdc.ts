@@ -1,6 +1,5 @@
 import { join } from 'node:path';
-import { freePort } from '@keyward/platform';
-import { until } from './basics.js';
+import { quietPort, until } from './basics.js';
 import { program, succeed, workbench } from './outside.js';
 import { launch } from './processes.js';
 
@@ -8,7 +7,7 @@ export const KERBEROS_REALM = 'CONTOSO.TEST';
 
 /** An MIT KDC on loopback, with a configuration of its own. */
 export async function startKdc(bench = workbench(), { server = '', client = '' } = {}) {
-  const port = await freePort();
+  const port = await quietPort();
   const config = bench.put(
     'krb5.conf',
     `[libdefaults]

@@ -33,7 +33,14 @@ export class World {
 
   static async start(flags = {}) {
     const world = new World();
-    const base = { dataDir: scratchFolder(), databaseUrl: await newDatabase(), port: 0, adminPort: 0, databasePool: 6 };
+    const base = {
+      dataDir: scratchFolder(),
+      databaseUrl: await newDatabase(),
+      port: 0,
+      adminPort: 0,
+      databasePool: 6,
+      sealSeconds: 86_400,
+    };
     world.settings = withKeyFiles(readSettings({}, { ...base, ...flags }));
     const log = new Log('info', { write: (line) => world.logs.push(JSON.parse(line)) });
     world.server = await Server.start(world.settings, { clock: world.clock, log });

@@ -35,18 +35,33 @@ export function pageRequestOf(request: FastifyRequest, { maxPageSize }: Settings
   );
 }
 
+/** `rows` were read with a limit of one more, which shows whether another page follows. */
+export function pageOf<Row extends { id: string }>(rows: Row[], limit: number): Page<Row> {
+  return { items: rows.slice(0, limit), next: rows.length > limit ? rows[limit - 1]!.id : undefined };
+}
+
 /** An operator's request about one realm. */
 export class AdminCall {
   readonly origin: Origin;
 
   constructor(
-    readonly realm: Realm,
+    readonly realmId: string,
+    private readonly living: Realm | undefined,
     readonly request: FastifyRequest,
     private readonly ledger: Ledger,
     private readonly database: Database,
     private readonly settings: Settings,
   ) {
-    this.origin = { realmId: realm.id, actor: 'operator', requestId: request.id };
+    this.origin = { realmId, actor: 'operator', requestId: request.id };
+  }
+
+  get realm(): Realm {
+    if (!this.living) throw new NotFound('realm', `${this.realmId} any more: it has been erased`);
+    return this.living;
+  }
+
+  query<T>(schema: z.ZodType<T>): T {
+    return parseInput(schema, { ...queryOf(this.request) });
   }
 
   /** An empty body counts as an empty object. */
@@ -88,7 +103,8 @@ export class AdminCall {
       order: { id: 'ASC' },
       take: limit + 1,
     } as FindManyOptions<Row>);
-    return { items: rows.slice(0, limit).map(view), next: rows.length > limit ? rows[limit - 1]!.id : undefined };
+    const { items, next } = pageOf(rows, limit);
+    return { items: items.map(view), next };
   }
 }
 
@@ -102,8 +118,13 @@ export class AdminCallPipe implements PipeTransform<FastifyRequest, Promise<Admi
   ) {}
 
   async transform(request: FastifyRequest): Promise<AdminCall> {
-    const realm = await this.realms.named((request.params as { realm: string }).realm.toLowerCase());
-    return new AdminCall(realm, request, this.ledger, this.database, this.settings);
+    const name = (request.params as { realm: string }).realm.toLowerCase();
+    const erased = isGuid(name)
+      ? await this.database.query('SELECT FROM ledger_heads WHERE realm_id = $1 AND erased', [name])
+      : [];
+    const realm =
+      erased.length > 0 ? undefined : await (isGuid(name) ? this.realms.byId(name) : this.realms.named(name));
+    return new AdminCall(realm?.id ?? name, realm, request, this.ledger, this.database, this.settings);
   }
 }
 

@@ -1,3 +1,4 @@
+import { EVENT_TYPES } from '@keyward/audit';
 import { type Applied, ApplyRealmFile, RealmFile } from '@keyward/directory';
 import { AuthorityRegistry } from '@keyward/pki';
 import { parseInput, readBody, Settings } from '@keyward/platform';
@@ -26,6 +27,11 @@ export class RealmFiles {
   ) {}
 
   async apply(requestId: string, file: RealmFile, options: ApplyRealmFile['options'] = {}): Promise<Applied> {
+    for (const [at, { events }] of file.content.webhooks.entries()) {
+      const unknown = events.findIndex((type) => type !== '*' && !EVENT_TYPES.has(type));
+      if (unknown >= 0)
+        throw file.fault(['webhooks', at, 'events', unknown], `there is no type of event ${events[unknown]}`);
+    }
     const by = { actor: 'operator', requestId };
     const applied = await this.commands.execute(new ApplyRealmFile(by, file, options));
     if (!applied.dryRun)

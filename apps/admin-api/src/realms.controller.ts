@@ -1,8 +1,6 @@
-import { type EventPage, ListEvents } from '@keyward/audit';
-import { Database, line, NotFound, parseInput, queryOf, Settings } from '@keyward/platform';
+import { Database, line, NotFound, parseInput, Settings } from '@keyward/platform';
 import { Client, ClientEditor, KeyRotation, RealmEditor, RealmRecord } from '@keyward/realms';
 import { Get, HttpCode, Param, Patch, Post, Req } from '@nestjs/common';
-import { QueryBus } from '@nestjs/cqrs';
 import type { FastifyRequest } from 'fastify';
 import { MoreThan } from 'typeorm';
 import { z } from 'zod';
@@ -16,7 +14,6 @@ const viewOf = ({ id, name, domainSid, settings }: RealmRecord): object => ({ id
 export class RealmsController {
   constructor(
     private readonly database: Database,
-    private readonly queries: QueryBus,
     private readonly realms: RealmEditor,
     private readonly clients: ClientEditor,
     private readonly rotation: KeyRotation,
@@ -67,11 +64,5 @@ export class RealmsController {
   async rotate(@OnRealm() call: AdminCall): Promise<void> {
     const { compromised } = await call.body(z.strictObject({ compromised: z.boolean().default(false) }));
     await call.transact((tx) => this.rotation.rotate(tx, call.realm.record, compromised));
-  }
-
-  @Get(':realm/events')
-  events(@OnRealm() { realm, request }: AdminCall): Promise<EventPage> {
-    const { log } = parseInput(z.object({ log: z.enum(['ledger', 'activity']).default('ledger') }), queryOf(request));
-    return this.queries.execute(new ListEvents(realm.id, log, pageRequestOf(request, this.settings)));
   }
 }

@@ -5,10 +5,14 @@ import { codeOf, messageOf, Rejection } from '@keyward/platform';
 import { FormatError } from '@keyward/wire';
 import { Command } from 'commander';
 import { addApply } from './commands/apply.js';
+import { addAudit } from './commands/audit.js';
+import { addBackup } from './commands/backup.js';
 import { addBroker } from './commands/broker.js';
 import { addDemo } from './commands/demo.js';
 import { addPassport } from './commands/passport.js';
+import { addPublish } from './commands/publish.js';
 import { addReplay } from './commands/replay.js';
+import { addRotateKey } from './commands/rotate-key.js';
 import { addMigrate, addServe } from './commands/serve.js';
 import { addStart } from './commands/start.js';
 
@@ -21,7 +25,21 @@ function describe(error: unknown): string {
 }
 
 const program = new Command('keyward').description('An identity platform that speaks the protocols of AD FS');
-for (const add of [addStart, addServe, addMigrate, addApply, addReplay, addBroker, addPassport, addDemo]) add(program);
+for (const add of [
+  addStart,
+  addServe,
+  addMigrate,
+  addApply,
+  addReplay,
+  addAudit,
+  addPublish,
+  addBackup,
+  addRotateKey,
+  addBroker,
+  addPassport,
+  addDemo,
+])
+  add(program);
 
 try {
   await program.parseAsync();

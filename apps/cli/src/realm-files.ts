@@ -22,8 +22,11 @@ export async function naming<T>(path: string, work: () => T | Promise<T>): Promi
   }
 }
 
-function describe({ key, from, to }: Difference): string {
-  const shown = (value: unknown): string => (JSON.stringify(value) ?? '(unset)').replace(/^(.{100}).{4,}$/, '$1...');
+export function describeDifference({ key, from, to }: Difference, width = 100): string {
+  const shown = (value: unknown): string => {
+    const text = JSON.stringify(value) ?? '(unset)';
+    return text.length > width ? `${text.slice(0, width)}...` : text;
+  };
   return `    ${key}: ${from === undefined && to === undefined ? '(changed)' : `${shown(from)} -> ${shown(to)}`}`;
 }
 
@@ -31,7 +34,7 @@ export function describePlan({ realm, dryRun, steps }: Applied): string {
   if (steps.length === 0) return `Realm ${realm} already matches the file.`;
   const lines = steps.flatMap(({ action, kind, name, differences }) => [
     `${{ create: '+', change: '~', remove: '-' }[action]} ${action} ${kind} ${name}`,
-    ...differences.map(describe),
+    ...differences.map((each) => describeDifference(each)),
   ]);
   const count = `${steps.length} ${steps.length === 1 ? 'change' : 'changes'}`;
   return [

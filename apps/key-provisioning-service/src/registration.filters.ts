@@ -10,7 +10,7 @@ abstract class RegistrationFilter implements ExceptionFilter {
 
   async catch(error: unknown, host: ArgumentsHost): Promise<void> {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
-    const refusal = await this.refusals.record(error, reply.request);
+    const refusal = await this.refusals.record(error, reply);
     const status = refusal.code === 'invalid_token' ? 401 : (refusal.details.status ?? 400);
     if (status === 401) reply.header('www-authenticate', 'Bearer');
     reply

@@ -12,7 +12,7 @@ export class PassportFilter implements ExceptionFilter {
 
   async catch(error: unknown, host: ArgumentsHost): Promise<void> {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
-    const { code, message, details } = await this.refusals.record(error, reply.request);
+    const { code, message, details } = await this.refusals.record(error, reply);
     const realm = knownCallOf(reply.request)?.realm;
     const retry = code === 'invalid_grant';
     if (!realm || code === 'server_error') sendExactly(reply, details.status ?? 500, {}, message);

@@ -12,7 +12,7 @@ export class OAuthFilter implements ExceptionFilter {
 
   async catch(error: unknown, host: ArgumentsHost): Promise<void> {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
-    const { code, message, details } = await this.refusals.record(error, reply.request);
+    const { code, message, details } = await this.refusals.record(error, reply);
     const call = knownCallOf(reply.request);
     const bearer =
       code === 'invalid_token'
@@ -21,7 +21,6 @@ export class OAuthFilter implements ExceptionFilter {
     const { status = 400, challenge } = { ...details, ...bearer };
     if (call) allowOrigin(call, reply);
     if (challenge) reply.header('www-authenticate', challenge);
-    if (status === 503) reply.header('retry-after', 1);
     reply
       .status(status)
       .headers(NO_STORE)

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { DELIVER_WEBHOOK, WebhookDeliveries } from '@keyward/audit';
 import { Ledger, type LedgerTransaction } from '@keyward/event-store';
 import {
   AuthorityKeys,
@@ -15,14 +16,15 @@ import {
 import { Abandoned, Database, Jobs, Log, Rejection, type Task, type Ticket } from '@keyward/platform';
 import { BackChannelLogout, NOTIFY_LOGOUT } from '@keyward/tokens';
 import { Injectable } from '@nestjs/common';
+import type { JobHelpers } from 'graphile-worker';
 import { Upkeep } from './upkeep.js';
 
 const PATIENCE = 200;
 
-type Handlers = Record<string, (payload: unknown) => Promise<void>>;
+type Handlers = Record<string, (payload: unknown, helpers: JobHelpers) => Promise<void>>;
 
-const handle = <In>({ name }: Task<In>, work: (input: In) => Promise<void>): Handlers => ({
-  [name]: (payload) => work(payload as In),
+const handle = <In>({ name }: Task<In>, work: (input: In, attempt: number) => Promise<void>): Handlers => ({
+  [name]: (payload, { job }) => work(payload as In, job.attempts),
 });
 
 /** What each job does. */
@@ -36,11 +38,12 @@ export class Tasks {
     private readonly certificates: CertificateSigner,
     private readonly crls: CrlSigner,
     private readonly logout: BackChannelLogout,
+    private readonly webhooks: WebhookDeliveries,
     private readonly upkeep: Upkeep,
     private readonly log: Log,
   ) {}
 
-  all(): Handlers {
+  signing(): Handlers {
     return {
       ...this.answering(JOIN_DEVICE, (tx, order) => this.certificates.joinDevice(tx, order)),
       ...this.answering(ISSUE_LOGON_CERTIFICATE, (tx, order) => this.certificates.issueLogonCertificate(tx, order)),
@@ -51,8 +54,14 @@ export class Tasks {
         return { id };
       }),
       ...handle(CREATE_AUTHORITIES, (origin) => this.ledger.transact(origin, (tx) => this.keys.ensure(tx))),
-      ...handle(NOTIFY_LOGOUT, (notice) => this.logout.deliver(notice)),
       upkeep: () => this.upkeep.run(),
+    };
+  }
+
+  outbound(): Handlers {
+    return {
+      ...handle(NOTIFY_LOGOUT, (notice) => this.logout.deliver(notice)),
+      ...handle(DELIVER_WEBHOOK, (delivery, attempt) => this.webhooks.deliver(delivery, attempt)),
     };
   }
 

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { bySystem, Retention } from '@keyward/audit';
 import { Lockout } from '@keyward/directory';
 import { Ledger, type LedgerTransaction } from '@keyward/event-store';
 import { Crls, CrlSigner } from '@keyward/pki';
@@ -17,6 +17,7 @@ export class Upkeep {
     private readonly crls: Crls,
     private readonly crlSigner: CrlSigner,
     private readonly rotation: KeyRotation,
+    private readonly retention: Retention,
     private readonly log: Log,
   ) {}
 
@@ -30,12 +31,13 @@ export class Upkeep {
     }
     await this.lockout.sweep();
     await this.jobs.sweep();
+    await this.retention.run();
   }
 
   /** One realm's fault does not hold up the others. */
   private async inRealm(realmId: string, work: (tx: LedgerTransaction) => Promise<void>): Promise<void> {
     await this.ledger
-      .transact({ realmId, actor: 'system', requestId: randomUUID() }, work)
+      .transact(bySystem(realmId), work)
       .catch((error: unknown) => this.log.error('upkeep failed', error, { realmId }));
   }
 }

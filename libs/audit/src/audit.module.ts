@@ -1,8 +1,29 @@
 import { Global, Module } from '@nestjs/common';
-import { ListEventsHandler } from './events/list-events.js';
+import { EventSearch } from './events/search.js';
+import { Statistics } from './feed/statistics.js';
+import { WebhookDeliveries } from './feed/webhook-deliveries.js';
+import { Erasure } from './forgetting/erasure.js';
+import { Retention } from './forgetting/retention.js';
+import { AsOf } from './history/as-of.js';
+import { Explain } from './history/explain.js';
 import { Replay } from './replay/replay.js';
+import { CheckpointKey } from './verify/checkpoint.js';
+import { Sealer } from './verify/sealer.js';
+import { Verification } from './verify/verification.js';
 
-const providers = [ListEventsHandler, Replay];
+const providers = [
+  EventSearch,
+  Statistics,
+  WebhookDeliveries,
+  Erasure,
+  Retention,
+  AsOf,
+  Explain,
+  Replay,
+  CheckpointKey,
+  Sealer,
+  Verification,
+];
 
 /** Reads, replays and verifies the two logs. */
 @Global()

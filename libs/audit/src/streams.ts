@@ -1,8 +1,9 @@
 import { Devices, Groups, HelloKeys, Users } from '@keyward/directory';
 import { SpentItems, type StreamType } from '@keyward/event-store';
 import { Authorities, IssuedCertificates } from '@keyward/pki';
-import { Clients, Hosts, Partners, RealmRecords, Resources, SigningKeys } from '@keyward/realms';
+import { Clients, Hosts, Partners, RealmRecords, Resources, SigningKeys, Webhooks } from '@keyward/realms';
 import { Codes, DeviceCodes, Grants, Outcomes, SessionStreams } from '@keyward/tokens';
+import { Trail } from './trail.js';
 
 /** Every kind of stream in the two logs. */
 export const STREAMS: readonly StreamType[] = [
@@ -12,12 +13,14 @@ export const STREAMS: readonly StreamType[] = [
   Clients,
   Resources,
   Partners,
+  Webhooks,
   Groups,
   Users,
   Devices,
   HelloKeys,
   Authorities,
   IssuedCertificates,
+  Trail,
   SessionStreams,
   Codes,
   DeviceCodes,
@@ -27,3 +30,5 @@ export const STREAMS: readonly StreamType[] = [
 ];
 
 export const ENTITIES = STREAMS.flatMap(({ entity }) => entity ?? []);
+
+export const EVENT_TYPES: ReadonlySet<string> = new Set(STREAMS.flatMap(({ events }) => Object.keys(events)));

@@ -8,6 +8,7 @@ import { Directory } from './directory.js';
 import { ApplicationsApplier } from './realm-file/apply-applications.js';
 import { PeopleApplier } from './realm-file/apply-people.js';
 import { ApplyRealmFileHandler } from './realm-file/apply-realm-file.js';
+import { WebhooksApplier } from './realm-file/apply-webhooks.js';
 import { UserEditor } from './users/user-editor.js';
 
 const providers = [
@@ -20,6 +21,7 @@ const providers = [
   ApplicationsApplier,
   PeopleApplier,
   ApplyRealmFileHandler,
+  WebhooksApplier,
   UserEditor,
 ];
 

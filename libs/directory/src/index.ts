@@ -13,6 +13,7 @@ export * from './realm-file/application.js';
 export * from './realm-file/apply-applications.js';
 export * from './realm-file/apply-people.js';
 export * from './realm-file/apply-realm-file.js';
+export * from './realm-file/apply-webhooks.js';
 export * from './realm-file/plan.js';
 export * from './realm-file/realm-file-schema.js';
 export * from './realm-file/realm-file.js';

@@ -29,6 +29,8 @@ export interface StreamType<Row extends Projected = Projected> {
   entity?: Class<Row>;
   /** Whether the stream is part of what a process caches about a realm. */
   configuration?: boolean;
+  /** The column that says when retention may delete a row. */
+  disposableAt?: string;
   /** The row after an event, or undefined if the stream has ended. */
   apply(row: Row | undefined, event: DomainEvent, at: Projected & { time: Date }): Row | undefined;
 }
@@ -39,6 +41,7 @@ export interface AggregateRules<Row extends Projected, Types extends EventTypes>
   entity: Class<Row>;
   events: Types;
   configuration?: boolean;
+  disposableAt?: string;
   /** `state` is undefined only for the event that starts a stream. */
   evolve(state: State<Row>, event: EventOf<Types>, time: Date): State<Row> | undefined;
 }
@@ -50,10 +53,11 @@ export class Aggregate<Row extends Projected, Types extends EventTypes> implemen
   readonly entity: Class<Row>;
   readonly events: Types;
   readonly configuration?: boolean;
+  readonly disposableAt?: string;
 
   constructor(private readonly rules: AggregateRules<Row, Types>) {
     ({ name: this.name, log: this.log, entity: this.entity, events: this.events } = rules);
-    this.configuration = rules.configuration;
+    ({ configuration: this.configuration, disposableAt: this.disposableAt } = rules);
   }
 
   start(event: EventOf<Types>, id: string = randomUUID()): Change<Row> {
@@ -70,13 +74,12 @@ export class Aggregate<Row extends Projected, Types extends EventTypes> implemen
   }
 }
 
-/** Things that happened and that nothing later depends on. Each is a stream of one event in the activity log. */
+/** Things that happened and that nothing later depends on. Each is a stream of one event. */
 export class Facts<Types extends EventTypes> implements StreamType {
-  readonly log = 'activity';
-
   constructor(
     readonly name: string,
     readonly events: Types,
+    readonly log: LogName = 'activity',
   ) {}
 
   note(event: EventOf<Types>, id: string = randomUUID()): Change {

@@ -1,7 +1,7 @@
 import { Clock, type Sql, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import type { Change, Projected } from './aggregate.js';
-import { eventIdAt } from './event-id.js';
+import { orderedIdAt } from './ordered-id.js';
 import { type LogName, type Origin, schemaVersionOf, type StoredEvent } from './events.js';
 import { Projections } from './projections/projections.js';
 import { PersonalData } from './vault/personal-data.js';
@@ -28,13 +28,14 @@ const FIELDS = {
   personal: 'personal text',
 };
 
-/** One statement stores the events and their outbox row, so neither exists without the other. */
+/** One statement stores the events and their outbox rows, so neither exists without the other. */
 function insertInto(log: LogName, fields: Record<string, string>): string {
   return `WITH stored AS (
       INSERT INTO ${log}_events (${Object.keys(fields).join()})
       SELECT * FROM json_to_recordset($1) AS e (${Object.values(fields).join()}) RETURNING realm_id, id, time
-    ) INSERT INTO outbox (log, realm_ids, event_ids, times)
-    SELECT '${log}', array_agg(realm_id), array_agg(id), array_agg(time) FROM stored`;
+    ) INSERT INTO outbox (reader, log, realm_ids, event_ids, times)
+    SELECT reader, '${log}', keys.* FROM (SELECT array_agg(realm_id), array_agg(id), array_agg(time) FROM stored) keys (r, i, t),
+      unnest('${log === 'ledger' ? '{relay}' : '{relay,seal}'}'::text[]) reader`;
 }
 
 const INSERT = {
@@ -63,7 +64,7 @@ export class EventWriter {
       const version = (before?.version ?? 0) + events.length + 1;
       const stored: StoredEvent = {
         realmId,
-        id: eventIdAt(now),
+        id: orderedIdAt(now),
         streamType: stream.name,
         streamId: id,
         version,

@@ -13,7 +13,9 @@ export interface CertificateOrder extends Order {
   userId: string;
   userEpoch: number;
   signInId: string;
+  grantIds: string[];
   clientId: string;
+  resource: string;
   publicKey: string;
 }
 

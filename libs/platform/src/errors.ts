@@ -21,6 +21,10 @@ export class TooLarge extends Rejection {
   override readonly status = 413;
 }
 
+export class TooMany extends Rejection {
+  override readonly status = 429;
+}
+
 /** The request is sound, and may succeed later. */
 export class Unavailable extends Rejection {
   override readonly status = 503;

@@ -5,6 +5,7 @@ import { Database } from './database/database.js';
 import { HealthController, Readiness } from './http/health.controller.js';
 import { Jobs } from './jobs/jobs.js';
 import { Log } from './log.js';
+import { Metrics } from './metrics.js';
 import { Outbound } from './network/outbound.js';
 import { Settings } from './settings/settings.js';
 
@@ -25,6 +26,7 @@ export class PlatformModule {
       { provide: Log, useValue: log },
       { provide: Clock, useValue: clock },
       Jobs,
+      Metrics,
       Outbound,
       Readiness,
     ];

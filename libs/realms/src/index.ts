@@ -20,3 +20,4 @@ export * from './secret-entries.js';
 export * from './signing-keys/key-rotation.js';
 export * from './signing-keys/key-set.js';
 export * from './signing-keys/signing-key.js';
+export * from './webhooks/webhook.js';

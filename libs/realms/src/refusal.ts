@@ -15,6 +15,7 @@ export type RefusalCode =
   | 'login_required'
   | 'authorization_pending'
   | 'expired_token'
+  | 'temporarily_unavailable'
   | 'server_error';
 
 export interface RefusalDetails {

@@ -29,7 +29,7 @@ export class DeviceDestination {
           return answeredPage(answer);
         } catch (error) {
           if (!(error instanceof Refusal) || error.code !== 'expired_token') throw error;
-          await this.refusals.record(error, visit.reply.request);
+          await this.refusals.record(error, visit.reply);
           return { ...userCodePage(visit.formsOf(visit.begin('device')), user_code), problem: sentence(error.message) };
         }
       },

@@ -88,7 +88,7 @@ export class Journeys {
       return undefined;
     } catch (error) {
       if (!(error instanceof Refusal || error instanceof Rejection || error instanceof FormatError)) throw error;
-      const { message, code, details } = await this.refusals.record(error, visit.reply.request);
+      const { message, code, details } = await this.refusals.record(error, visit.reply);
       return { ...(await again()), problem: sentence(message), status: code === 'server_error' ? details.status : 200 };
     }
   }

@@ -29,7 +29,7 @@ class PageFilter implements ExceptionFilter {
 
   async catch(error: unknown, host: ArgumentsHost): Promise<void> {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
-    const refusal = await this.refusals.record(error, reply.request);
+    const refusal = await this.refusals.record(error, reply);
     reply.send(render(reply, Visit.of(reply)?.returnRefusal?.(refusal) ?? errorPage(refusal, reply.request.id)));
   }
 }

@@ -21,6 +21,7 @@ export interface Ports {
   admin?: number;
   device?: number;
   pki?: number;
+  metrics?: number;
 }
 
 async function tlsOf(
@@ -45,7 +46,18 @@ export async function openPorts(
   apps: AppName[],
   closer: Closer,
 ): Promise<Ports> {
-  const { bind, adminBind, maxHeaderBytes, trustedProxies, port, adminPort, devicePort, pkiPort } = settings;
+  const {
+    bind,
+    adminBind,
+    maxHeaderBytes,
+    trustedProxies,
+    port,
+    adminPort,
+    devicePort,
+    pkiPort,
+    metricsPort,
+    metricsBind,
+  } = settings;
   const fastify = app.getHttpAdapter().getInstance();
   const listeners: Listener[] = [];
   closer.add(() => Promise.all(listeners.map((listener) => listener.close())));
@@ -65,11 +77,17 @@ export async function openPorts(
   const isAdmin = (route: string): boolean => route.startsWith(ADMIN_PREFIX);
   const proxied = trustedProxies.length > 0 && { proxies: new AddressRanges(trustedProxies) };
 
+  const ports: Ports = {};
+  if (metricsPort !== undefined)
+    ports.metrics = await open(metricsPort, (route) => route === '/metrics', { address: metricsBind });
   // The worker has no route but the health checks.
-  if (apps.join() === 'worker') return { realms: await open(port, () => false) };
+  if (apps.join() === 'worker') return { ...ports, realms: await open(port, () => false) };
   if (apps.join() === 'admin-api')
-    return { admin: await open(adminPort, isAdmin, { address: adminBind, ...(proxied || { tls: await tls() }) }) };
-  const ports: Ports = { realms: await open(port, (route) => !isAdmin(route), proxied || { tls: await tls() }) };
+    return {
+      ...ports,
+      admin: await open(adminPort, isAdmin, { address: adminBind, ...(proxied || { tls: await tls() }) }),
+    };
+  ports.realms = await open(port, (route) => !isAdmin(route) && route !== '/metrics', proxied || { tls: await tls() });
   if (apps.includes('admin-api'))
     ports.admin = await open(adminPort, isAdmin, { address: adminBind, tls: await tls() });
   if (apps.includes('config-service') && pkiPort !== undefined)

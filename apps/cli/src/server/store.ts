@@ -44,9 +44,10 @@ export async function openStore(
   log: Log,
   role: 'server' | 'tool',
   closer: Closer,
+  migrations = MIGRATIONS,
 ): Promise<Database> {
   const url = settings.databaseUrl ?? (await embeddedUrl(settings.dataDir, role, closer));
-  const database = await Database.open(url, settings.databasePool, { entities: ENTITIES, migrations: MIGRATIONS }, log);
+  const database = await Database.open(url, settings.databasePool, { entities: ENTITIES, migrations }, log);
   closer.add(() => database.close());
   return database;
 }

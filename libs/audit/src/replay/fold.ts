@@ -38,6 +38,8 @@ export async function* finalRows(
       if (row) yield row;
       [row, last] = [undefined, undefined];
     }
+    // Retention has dropped the beginning of this stream, long after its row.
+    if (!last && version > 1 && stream.log === 'activity') continue;
     if (version !== (last?.version ?? 0) + 1) {
       throw new Conflict(`the ${stream.name} ${id} goes from version ${last?.version ?? 0} to ${version}`);
     }

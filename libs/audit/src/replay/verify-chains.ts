@@ -1,6 +1,5 @@
 import { GENESIS, hashOf, LEDGER_COLUMNS, type LedgerEvent } from '@keyward/event-store';
-import type { Sql } from '@keyward/platform';
-import { rowsOf } from './cursor.js';
+import { rowsOf, type Sql } from '@keyward/platform';
 
 interface Head {
   realmId: string;

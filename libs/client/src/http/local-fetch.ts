@@ -1,4 +1,5 @@
 import { lookup } from 'node:dns';
+import { existsSync, readFileSync } from 'node:fs';
 import type { LookupFunction } from 'node:net';
 import { rootCertificates } from 'node:tls';
 import { Agent, fetch as undiciFetch } from 'undici';
@@ -9,10 +10,16 @@ export type Fetch = (url: string, init?: RequestInit) => Promise<Response>;
 export const lookupWithLocalhost: LookupFunction = (hostname, options, done) =>
   lookup(/(^|\.)localhost$/i.test(hostname) ? '127.0.0.1' : hostname, options, done);
 
+/** Giving Node any CA replaces all that it would have trusted, NODE_EXTRA_CA_CERTS included. */
+export function besideDefaultRoots(ca: string): string[] {
+  const extra = process.env.NODE_EXTRA_CA_CERTS;
+  return [...rootCertificates, ...(extra && existsSync(extra) ? [readFileSync(extra, 'utf8')] : []), ca];
+}
+
 /** A `fetch` that also trusts `ca`, such as the local CA of `keyward start`, and reaches hosts like `contoso.localhost`. */
 export function fetchTrusting(ca?: string): Fetch {
   const dispatcher = new Agent({
-    connect: { ca: ca ? [...rootCertificates, ca] : undefined, lookup: lookupWithLocalhost },
+    connect: { ca: ca ? besideDefaultRoots(ca) : undefined, lookup: lookupWithLocalhost },
   });
   return (url, init) => undiciFetch(url, { ...(init as object), dispatcher }) as unknown as Promise<Response>;
 }

@@ -72,6 +72,7 @@ export class PassportClient {
       const isRedirect = location && [301, 302, 303, 307, 308].includes(response.status) && init.redirect !== 'manual';
       if (!challenge && !isRedirect) return response;
       await response.body?.cancel();
+      if (infoOf(response) && !challenge) challengers.delete(origin); // Set Token
       fromPp = undefined;
       let next: URL;
       if (challenge) {

@@ -74,7 +74,7 @@ export class Passwords implements OnModuleInit {
       }
       await Promise.all([this.lockout.giveBack(call, byName), this.lockout.giveBack(call, user.id)]);
       return user;
-    });
+    }, call.realmId);
   }
 
   unlock(realm: Realm, { id, profile }: User): Promise<void> {

@@ -6,6 +6,7 @@ import { Command, CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import { type Application, settingsAfter } from './application.js';
 import { ApplicationsApplier } from './apply-applications.js';
 import { PeopleApplier } from './apply-people.js';
+import { WebhooksApplier } from './apply-webhooks.js';
 import { Plan, type Step } from './plan.js';
 import type { RealmFile } from './realm-file.js';
 
@@ -37,6 +38,7 @@ export class ApplyRealmFileHandler implements ICommandHandler<ApplyRealmFile> {
     private readonly realms: RealmEditor,
     private readonly people: PeopleApplier,
     private readonly applications: ApplicationsApplier,
+    private readonly webhooks: WebhooksApplier,
   ) {}
 
   async execute(command: ApplyRealmFile): Promise<Applied> {
@@ -66,6 +68,7 @@ export class ApplyRealmFileHandler implements ICommandHandler<ApplyRealmFile> {
     const resources = await this.applications.applyResources(application, realm, groups);
     await this.applications.applyClients(application, realm, resources);
     await this.applications.applyPartners(application, groups);
+    await this.webhooks.apply(application);
     await this.people.applyUsers(application, realm, groups);
     await this.people.checkSids(application);
   }

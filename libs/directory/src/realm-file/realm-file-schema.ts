@@ -7,6 +7,8 @@ import {
   realmName,
   realmSettings,
   resourceSettings,
+  webhookSecret,
+  webhookSettings,
 } from '@keyward/realms';
 import { z } from 'zod';
 import { totpSecret } from '../credentials/one-time-codes.js';
@@ -45,6 +47,9 @@ export const realmFileSchema = realmSettings.extend({
   users: list(user),
   resources: list(resourceSettings),
   clients: list(client),
+  webhooks: list(
+    webhookSettings.extend({ secret: webhookSecret.optional(), previousSecret: webhookSecret.optional() }),
+  ),
 });
 
 export type RealmFileContent = z.output<typeof realmFileSchema>;

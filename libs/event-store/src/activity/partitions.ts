@@ -1,5 +1,28 @@
-import { Database, DAY, Memo, toIso } from '@keyward/platform';
+import { codeOf, Database, DAY, InvalidInput, Memo, type Sql, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
+
+function nameOf(day: string): string {
+  if (!/^\d{4}-\d\d-\d\d$/.test(day)) throw new InvalidInput('a partition is named by its day');
+  return `activity_events_${day.replaceAll('-', '')}`;
+}
+
+/** Oldest first. */
+export async function daysOf(sql: Sql): Promise<string[]> {
+  const text =
+    "SELECT right(inhrelid::regclass::text, 8) AS digits FROM pg_inherits WHERE inhparent = 'activity_events'::regclass ORDER BY 1";
+  return (await sql.query<{ digits: string }>(text)).map(({ digits }) => digits.replace(/(....)(..)/, '$1-$2-'));
+}
+
+/** Attaching, unlike CREATE ... PARTITION OF, does not wait for a replay or a backup that is reading the log. */
+export async function createPartition(sql: Sql, day: string): Promise<void> {
+  await sql.lock('partitions');
+  if ((await daysOf(sql)).includes(day)) return;
+  const [name, start] = [nameOf(day), Date.parse(day)];
+  await sql.query(`CREATE TABLE ${name} (LIKE activity_events INCLUDING ALL)`);
+  await sql.query(
+    `ALTER TABLE activity_events ATTACH PARTITION ${name} FOR VALUES FROM ('${toIso(start)}') TO ('${toIso(start + DAY)}')`,
+  );
+}
 
 /** The activity log has a partition for each UTC day, made when its first event arrives. */
 @Injectable()
@@ -10,23 +33,23 @@ export class Partitions {
 
   ensure(time: string): Promise<void> {
     const day = time.slice(0, 10);
-    return this.ready.get(day, () => this.create(day));
+    return this.ready.get(day, () => this.database.transaction((sql) => createPartition(sql, day)));
   }
 
-  private create(day: string): Promise<void> {
-    const name = `activity_events_${day.replaceAll('-', '')}`;
-    const start = Date.parse(day);
-    return this.database.transaction(async (sql) => {
-      await sql.lock('partitions');
-      const existing = await sql.query('SELECT FROM pg_tables WHERE schemaname = current_schema AND tablename = $1', [
-        name,
-      ]);
-      if (existing.length > 0) return;
-      // Attaching, unlike CREATE ... PARTITION OF, does not wait for a replay or a backup that is reading the log.
-      await sql.query(`CREATE TABLE ${name} (LIKE activity_events INCLUDING ALL)`);
-      await sql.query(
-        `ALTER TABLE activity_events ATTACH PARTITION ${name} FOR VALUES FROM ('${toIso(start)}') TO ('${toIso(start + DAY)}')`,
+  days(): Promise<string[]> {
+    return daysOf(this.database);
+  }
+
+  /** False if the log is being read. Sign-ins queue behind a waiting DROP, so it does not wait. */
+  async drop(day: string): Promise<boolean> {
+    try {
+      await this.database.transaction((sql) =>
+        sql.query(`SET LOCAL lock_timeout = '200ms'; DROP TABLE IF EXISTS ${nameOf(day)}`),
       );
-    });
+      return true;
+    } catch (error) {
+      if (codeOf(error) === '55P03') return false;
+      throw error;
+    }
   }
 }

@@ -33,6 +33,7 @@ export const SpentItems = new Aggregate({
   name: 'spent_item',
   log: 'activity',
   entity: SpentItem,
+  disposableAt: 'expires_at',
   events: {
     ItemSpent: {
       about: 'A signed message with its nonce, a one-time code or the like was used up, or an access token revoked.',

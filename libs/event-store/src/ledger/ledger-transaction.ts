@@ -1,4 +1,4 @@
-import type { Class, Sql } from '@keyward/platform';
+import { type Class, Conflict, type Sql } from '@keyward/platform';
 import type { FindOptionsOrder, FindOptionsWhere } from 'typeorm';
 import { z } from 'zod';
 import { type Change, type Projected, VersionConflict } from '../aggregate.js';
@@ -11,6 +11,7 @@ export interface Head {
   hash: string;
   /** The position of the last event that changed the realm's configuration. */
   configuredAt: number;
+  erased: boolean;
 }
 
 const schemas = new WeakMap<z.ZodRawShape, z.ZodType>();
@@ -51,6 +52,7 @@ export class LedgerTransaction {
   /** Gives the stream's row as it is afterwards. */
   async append<Row extends Projected>(change: Change<Row>): Promise<Row> {
     if (change.events.length === 0) return change.before!;
+    if (this.head.erased && change.stream.entity) throw new Conflict('the realm has been erased');
     checkEvents(change);
     const prepared = await this.writer.prepare(this.sql, this.origin, change);
     if (!(await this.writer.project(this.sql, prepared))) throw new VersionConflict();

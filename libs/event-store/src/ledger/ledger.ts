@@ -1,4 +1,4 @@
-import { BoundedQueue, Database } from '@keyward/platform';
+import { BoundedQueue, Database, type Sql } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { retryOnConflict } from '../aggregate.js';
 import { EventWriter } from '../event-writer.js';
@@ -32,35 +32,37 @@ export class Ledger {
     const queue = this.queues.get(origin.realmId) ?? new BoundedQueue('changes to this realm', 1, 1000);
     this.queues.set(origin.realmId, queue);
     try {
-      return await queue.run(() => retryOnConflict(() => this.attempt(origin, decide), 3));
+      const attempt = (): Promise<T> => this.database.transaction((sql) => this.transactWithin(sql, origin, decide));
+      return await queue.run(() => retryOnConflict(attempt, 3));
     } finally {
       if (queue.idle) this.queues.delete(origin.realmId);
     }
   }
 
-  private attempt<T>(origin: Origin, decide: (transaction: LedgerTransaction) => Promise<T>): Promise<T> {
-    return this.database.transaction(async (sql) => {
-      // A process that hangs here must not keep its realm locked for ever.
-      await sql.query("SET LOCAL idle_in_transaction_session_timeout = '60s'");
-      const [head] = await sql.prepared<Head>(
-        `INSERT INTO ledger_heads AS h (realm_id, position, hash, configured_at) VALUES ($1, 0, $2, 0)
-         ON CONFLICT (realm_id) DO UPDATE SET position = h.position
-         RETURNING position, hash, configured_at AS "configuredAt"`,
-        [origin.realmId, GENESIS],
-      );
-      const transaction = new LedgerTransaction(sql, origin, head!, this.writer, this.react);
-      const result = await decide(transaction);
-      for (let at = 0; at < transaction.events.length; at += EVENTS_PER_STATEMENT) {
-        await this.writer.store(sql, 'ledger', transaction.events.slice(at, at + EVENTS_PER_STATEMENT));
-      }
-      await sql.prepared('UPDATE ledger_heads SET position = $2, hash = $3, configured_at = $4 WHERE realm_id = $1', [
-        origin.realmId,
-        head!.position,
-        head!.hash,
-        head!.configuredAt,
-      ]);
-      return result;
-    });
+  /** Joins a transaction that is already open. The realm stays locked until that ends. */
+  async transactWithin<T>(
+    sql: Sql,
+    origin: Origin,
+    decide: (transaction: LedgerTransaction) => Promise<T>,
+  ): Promise<T> {
+    // A process that hangs here must not keep its realm locked for ever.
+    await sql.query("SET LOCAL idle_in_transaction_session_timeout = '60s'");
+    const [head] = await sql.prepared<Head>(
+      `INSERT INTO ledger_heads AS h (realm_id, position, hash, configured_at) VALUES ($1, 0, $2, 0)
+       ON CONFLICT (realm_id) DO UPDATE SET position = h.position
+       RETURNING position, hash, configured_at AS "configuredAt", erased`,
+      [origin.realmId, GENESIS],
+    );
+    const transaction = new LedgerTransaction(sql, origin, head!, this.writer, this.react);
+    const result = await decide(transaction);
+    for (let at = 0; at < transaction.events.length; at += EVENTS_PER_STATEMENT) {
+      await this.writer.store(sql, 'ledger', transaction.events.slice(at, at + EVENTS_PER_STATEMENT));
+    }
+    const { position, hash, configuredAt, erased } = head!;
+    const text =
+      'UPDATE ledger_heads SET position = $2, hash = $3, configured_at = $4, erased = $5 WHERE realm_id = $1';
+    await sql.prepared(text, [origin.realmId, position, hash, configuredAt, erased]);
+    return result;
   }
 
   private readonly react: Reaction = async (transaction, event) => {

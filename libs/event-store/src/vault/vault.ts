@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Database, Settings, type Sql } from '@keyward/platform';
-import { seal, unseal } from '@keyward/wire';
+import { hmacSha256, seal, unseal } from '@keyward/wire';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { openRing } from './keyring.js';
 
@@ -49,5 +49,10 @@ export class Vault extends Safe implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     this.key = await openRing(this.database, 'master', this.settings.masterKey);
+  }
+
+  /** A key of the whole installation, which rotating the master key does not change. */
+  derive(purpose: string): Buffer {
+    return hmacSha256(this.key, `derived ${purpose}`);
   }
 }

@@ -43,11 +43,17 @@ export class Crls {
     return this.database.query(`SELECT * FROM (${STATES} ${SOURCES}) s WHERE stale`, [new Date(this.clock.now())]);
   }
 
-  async save(sql: Sql, { realmId, authorityId, number, revoked, der }: CrlState, renewAt: Date): Promise<void> {
+  async save(
+    sql: Sql,
+    { realmId, authorityId, number, revoked, der }: CrlState,
+    renewAt: Date,
+    expiresAt: Date,
+  ): Promise<void> {
     await sql.query(
-      `INSERT INTO crls (realm_id, authority_id, number, revoked, der, renew_at) VALUES ($1, $2, $3, $4, $5, $6)
-       ON CONFLICT (realm_id, authority_id) DO UPDATE SET number = $3, revoked = $4, der = $5, renew_at = $6`,
-      [realmId, authorityId, number, revoked, der, renewAt],
+      `INSERT INTO crls (realm_id, authority_id, number, revoked, der, renew_at, expires_at)
+       VALUES ($1, $2, $3, $4, $5, $6, $7)
+       ON CONFLICT (realm_id, authority_id) DO UPDATE SET number = $3, revoked = $4, der = $5, renew_at = $6, expires_at = $7`,
+      [realmId, authorityId, number, revoked, der, renewAt, expiresAt],
     );
   }
 

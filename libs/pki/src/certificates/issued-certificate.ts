@@ -49,7 +49,9 @@ export const IssuedCertificates = new Aggregate({
         deviceId: z.uuid().nullable(),
         helloKeyId: z.uuid().nullable(),
         signInId: z.uuid(),
+        grantIds: z.array(z.uuid()),
         clientId: z.string(),
+        resource: z.string(),
         notAfter: z.iso.datetime(),
       },
     },
@@ -60,7 +62,7 @@ export const IssuedCertificates = new Aggregate({
   },
   evolve(certificate, event, time) {
     if (event.type === 'CertificateRevoked') return { ...certificate, revokedAt: time, reason: event.reason };
-    const { type, signInId, clientId, notAfter, ...issued } = event;
+    const { type, signInId, grantIds, clientId, resource, notAfter, ...issued } = event;
     return { ...issued, notAfter: new Date(notAfter), revokedAt: null, reason: null };
   },
 });

@@ -104,7 +104,7 @@ export class CertificateSigner {
       ],
     });
     const certificate = new Certificate(der);
-    const { userId, deviceId, helloKeyId, signInId, clientId } = order;
+    const { userId, deviceId, helloKeyId, signInId, grantIds, clientId, resource } = order;
     await tx.append(
       IssuedCertificates.start({
         type: 'CertificateIssued',
@@ -118,7 +118,9 @@ export class CertificateSigner {
         deviceId,
         helloKeyId,
         signInId,
+        grantIds,
         clientId,
+        resource,
       }),
     );
     return [certificate, ...chain];

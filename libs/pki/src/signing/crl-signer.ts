@@ -40,6 +40,6 @@ export class CrlSigner {
         reason: REASON_CODES[reason!],
       })),
     });
-    await this.crls.save(tx.sql, { ...state, number, der }, new Date(now + lifetime / 2));
+    await this.crls.save(tx.sql, { ...state, number, der }, new Date(now + lifetime / 2), new Date(now + lifetime));
   }
 }

@@ -28,6 +28,13 @@ test('a full queue refuses, and names its limit', async () => {
   expect([await Promise.all(accepted), queue.idle]).toEqual([['first', 'second'], true]);
 });
 
+test('lanes take turns, and a full one refuses only its own', async () => {
+  const [queue, order] = [new BoundedQueue('checks', 1, 3), []];
+  const add = (lane) => queue.run(async () => order.push(lane), lane);
+  const outcomes = await Promise.allSettled([...'aaaaab'].map(add));
+  expect([order.join(''), outcomes.filter(({ status }) => status === 'rejected').length]).toEqual(['aabaa', 1]);
+});
+
 test('a memo loads again for a newer version, and after a failure', async () => {
   const memo = new Memo(10);
   await expect(memo.get('a', () => Promise.reject(new Error('once')), 1)).rejects.toThrow('once');

@@ -4,6 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyInstance } from 'fastify';
 import type { Log } from '../log.js';
+import { Metrics } from '../metrics.js';
 import { clientRequestIdOf, requestIdOf } from './headers.js';
 import { Listener } from './listener.js';
 import { ProblemFilter, sendProblem } from './problem.filter.js';
@@ -12,7 +13,7 @@ const HEALTH = ['/healthz', '/readyz'];
 
 class Root {}
 
-function addHooks(fastify: FastifyInstance, log: Log): void {
+function addHooks(fastify: FastifyInstance, log: Log, metrics: Metrics): void {
   fastify.addHook('onRequest', (request, reply, done) => {
     const { proxies, serves } = Listener.of(request.raw).options;
     const route = request.routeOptions.url ?? '';
@@ -34,6 +35,7 @@ function addHooks(fastify: FastifyInstance, log: Log): void {
     const { id, method, routeOptions } = request;
     const fields = { requestId: id, method, route: routeOptions.url, status: reply.statusCode };
     if (!HEALTH.includes(routeOptions.url ?? '')) log.info('request', { ...fields, ms: Math.round(reply.elapsedTime) });
+    metrics.requests.observe({ route: routeOptions.url ?? 'none', status: reply.statusCode }, reply.elapsedTime / 1000);
     done();
   });
 }
@@ -53,7 +55,7 @@ export async function createApplication(imports: (Type | DynamicModule)[], log: 
   const fastify = adapter.getInstance<FastifyInstance>();
   fastify.removeAllContentTypeParsers();
   fastify.addContentTypeParser('*', (_request, _body, done) => done(null));
-  addHooks(fastify, log);
+  addHooks(fastify, log, app.get(Metrics));
   await app.useGlobalFilters(new ProblemFilter(log)).init();
   await fastify.ready();
   return app;

@@ -1,6 +1,6 @@
 import { FormatError } from '@keyward/wire';
 import { HttpException } from '@nestjs/common';
-import type { FastifyRequest } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isOutage } from '../database/database.js';
 import { Rejection } from '../errors.js';
 import type { Log } from '../log.js';
@@ -10,8 +10,7 @@ export interface Failure {
   message: string;
 }
 
-/** What the caller may be told about an error. A fault of ours is logged, and the caller gets only the request id. */
-export function failureOf(error: unknown, request: FastifyRequest, log: Log): Failure {
+function describe(error: unknown, request: FastifyRequest, log: Log): Failure {
   if (error instanceof Rejection) return { status: error.status, message: error.message };
   if (error instanceof FormatError) return { status: 400, message: error.message };
   if (error instanceof HttpException && error.getStatus() < 500) {
@@ -22,4 +21,11 @@ export function failureOf(error: unknown, request: FastifyRequest, log: Log): Fa
   return isOutage(error)
     ? { status: 503, message: 'the database is not available' }
     : { status: 500, message: `an internal fault occurred; the log has it under the request id ${request.id}` };
+}
+
+/** What the caller may be told about an error. A fault of ours is logged, and the caller gets only the request id. */
+export function failureOf(error: unknown, reply: FastifyReply, log: Log): Failure {
+  const failure = describe(error, reply.request, log);
+  if (failure.status === 429 || failure.status === 503) reply.raw.setHeader('Retry-After', 1);
+  return failure;
 }

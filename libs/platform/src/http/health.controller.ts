@@ -1,6 +1,7 @@
-import { Controller, Get, Injectable } from '@nestjs/common';
+import { Controller, Get, Header, Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { Unavailable } from '../errors.js';
+import { Metrics } from '../metrics.js';
 
 @Injectable()
 export class Readiness {
@@ -13,7 +14,14 @@ export class HealthController {
   constructor(
     private readonly readiness: Readiness,
     private readonly database: Database,
+    private readonly metrics: Metrics,
   ) {}
+
+  @Get('metrics')
+  @Header('content-type', 'text/plain; version=0.0.4')
+  scrape(): Promise<string> {
+    return this.metrics.registry.metrics();
+  }
 
   @Get('healthz')
   live(): object {

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import { Log } from '../log.js';
 import { type Failure, failureOf } from './failure.js';
 
@@ -22,7 +22,7 @@ export class ProblemFilter implements ExceptionFilter {
   constructor(private readonly log: Log) {}
 
   catch(error: unknown, host: ArgumentsHost): void {
-    const http = host.switchToHttp();
-    sendProblem(http.getResponse(), failureOf(error, http.getRequest<FastifyRequest>(), this.log));
+    const reply = host.switchToHttp().getResponse<FastifyReply>();
+    sendProblem(reply, failureOf(error, reply, this.log));
   }
 }

@@ -1,6 +1,6 @@
 import { lookup } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
-import { rootCertificates } from 'node:tls';
+import { besideDefaultRoots } from '@keyward/client';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { Agent, request } from 'undici';
 import { SECOND } from '../clock.js';
@@ -35,7 +35,7 @@ export class Outbound implements OnApplicationShutdown {
 
   constructor(private readonly settings: Settings) {
     this.allowed = new AddressRanges(settings.fetchAllowedRanges);
-    const ca = settings.fetchCaFile ? [...rootCertificates, readUserFile(settings.fetchCaFile).toString()] : undefined;
+    const ca = settings.fetchCaFile ? besideDefaultRoots(readUserFile(settings.fetchCaFile).toString()) : undefined;
     this.agent = new Agent({ connect: { ca, lookup: this.lookup }, maxResponseSize: settings.maxFetchBytes });
   }
 

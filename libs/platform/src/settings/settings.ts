@@ -34,6 +34,33 @@ export const settingsSchema = z.object({
   masterKey: key32.optional().describe('32 bytes in base64 that open the vault. Default: `master.key`.'),
   caKey: key32.optional().describe("32 bytes in base64 that open the CAs' keys. Default: `ca.key`."),
   adminKey: z.string().min(32).optional().describe("The operator's bearer key. Default: `admin.key`."),
+  kafkaBrokers: z
+    .string()
+    .transform((list) => list.split(',').map((item) => item.trim()))
+    .pipe(z.array(z.string().regex(/^\S+:\d+$/, 'must be HOST:PORT, with commas between')))
+    .optional()
+    .describe('Kafka brokers, as `HOST:PORT` with commas between. Only the worker uses them.'),
+  kafkaPrefix: z
+    .string()
+    .regex(/^[\w.-]+$/)
+    .default('keyward')
+    .describe('Starts the names of topics and consumer groups.'),
+  kafkaPartitions: whole(6).describe('Partitions of a topic that Keyward creates.'),
+  kafkaTls: z.stringbool().default(false).describe('Whether to speak TLS to Kafka.'),
+  kafkaCaFile: text.describe("PEM certificates that sign the brokers' own. It turns TLS on."),
+  kafkaSasl: z
+    .enum(['plain', 'scram-sha-256', 'scram-sha-512'])
+    .optional()
+    .describe('`plain`, `scram-sha-256` or `scram-sha-512`.'),
+  kafkaUsername: text.describe('The SASL user.'),
+  kafkaPassword: text.describe('The SASL password.'),
+  sealSeconds: whole(300, 1, 86_400).describe('How often activity is sealed into the ledgers, and checkpoints signed.'),
+  activityRetentionDays: whole(400, 100, 36_500).describe('How long the activity log is kept. At least 100.'),
+  metricsPort: port.optional().describe('A plain HTTP port that serves only `/metrics`.'),
+  metricsBind: z.string().default('127.0.0.1').describe('Its address.'),
+  realmRateLimit: whole(2000).describe(
+    "Requests a second that one process takes for a realm, unless the realm's `rateLimit` says otherwise.",
+  ),
   logLevel: z.enum(['info', 'warn', 'error', 'silent']).default('info').describe('`info` logs every request.'),
   maxBodyBytes: whole(256 * KIB).describe("Limit on a protocol request's body."),
   maxHeaderBytes: whole(64 * KIB).describe("Limit on a request's headers."),
@@ -46,7 +73,7 @@ export const settingsSchema = z.object({
   lockoutSeconds: whole(900).describe('The length of that window.'),
   passwordMemoryKib: whole(19 * KIB, 8 * KIB).describe('Memory of one Argon2id hash.'),
   passwordPasses: whole(2).describe('Passes of one Argon2id hash.'),
-  passwordQueue: whole(256).describe('Password checks that may wait. More are refused with 503.'),
+  passwordQueue: whole(256).describe('Password checks of one realm that may wait. More get 503.'),
   clockSkewSeconds: whole(300, 0).describe("How far a client's clock may be from ours."),
   signingSeconds: whole(10).describe('How long a request waits for the worker to sign.'),
   fetchSeconds: whole(5).describe('Time limit of an outbound request.'),
@@ -73,6 +100,11 @@ export function readSettings(env: NodeJS.ProcessEnv, flags: Partial<Record<keyof
   }
   if (!data.tlsCertFile !== !data.tlsKeyFile) {
     throw new InvalidInput('KEYWARD_TLS_CERT_FILE and KEYWARD_TLS_KEY_FILE must be set together');
+  }
+  if (!data.kafkaSasl !== !data.kafkaUsername || !data.kafkaSasl !== !data.kafkaPassword) {
+    throw new InvalidInput(
+      'KEYWARD_KAFKA_SASL, KEYWARD_KAFKA_USERNAME and KEYWARD_KAFKA_PASSWORD must be set together',
+    );
   }
   return data;
 }

@@ -1,4 +1,4 @@
-import { readBody, Settings } from '@keyward/platform';
+import { Clock, RateLimit, readBody, Settings, TooMany } from '@keyward/platform';
 import { createParamDecorator, type ExecutionContext, Injectable, type PipeTransform } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { type Call, Realms } from './realms.js';
@@ -10,8 +10,11 @@ export const knownCallOf = (request: FastifyRequest): Call | undefined => calls.
 
 @Injectable()
 export class CallPipe implements PipeTransform<FastifyRequest, Promise<Call>> {
+  private readonly rates = new RateLimit();
+
   constructor(
     private readonly realms: Realms,
+    private readonly clock: Clock,
     private readonly settings: Settings,
   ) {}
 
@@ -20,6 +23,10 @@ export class CallPipe implements PipeTransform<FastifyRequest, Promise<Call>> {
     // A fault in the body is left for the controller's own read to report.
     if (request.method === 'POST') await readBody(request, this.settings.maxBodyBytes).catch(() => undefined);
     const call = await this.realms.callOf(request);
+    // Before the call is known to the filters, so that a refusal for this cause writes no event.
+    const limit = call.realm.settings.rateLimit ?? this.settings.realmRateLimit;
+    if (!this.rates.allows(call.realmId, limit, this.clock.now()))
+      throw new TooMany(`the realm's limit of ${limit} requests a second is reached`);
     calls.set(request, call);
     return call;
   }

@@ -1,4 +1,5 @@
 import { addressRange, httpsUrl, line } from '@keyward/platform';
+import { isGuid } from '@keyward/wire';
 import { z } from 'zod';
 import { flag, host, pemCertificate, seconds, webUrl } from '../schemas.js';
 
@@ -11,7 +12,8 @@ export const MAX_GRANT_SECONDS = 90 * DAY;
 
 export const realmName = z
   .string()
-  .regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be lower-case letters, digits and hyphens');
+  .regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be lower-case letters, digits and hyphens')
+  .refine((name) => !isGuid(name), 'must not be a GUID');
 
 const logo = z
   .string()
@@ -48,6 +50,7 @@ export const realmSettings = z.strictObject({
     .regex(/^[\w.-]{1,15}$/, 'must be at most 15 letters, digits, dots and hyphens')
     .optional(),
   behaviorLevel: z.literal([1, 2, 3]).default(3),
+  rateLimit: z.int().min(1).optional(),
   accessTokenIssuer: line(2048).optional(),
   branding: z
     .strictObject({

@@ -129,7 +129,8 @@ export class Realms {
   private async load(sql: Sql, { realmId, configuredAt }: Head): Promise<Realm> {
     const all = <Row extends Projected>(entity: Class<Row>): Promise<Row[]> =>
       sql.manager.findBy(entity, { realmId } as FindOptionsWhere<Row>);
-    const record = (await all(RealmRecord))[0]!;
+    const [record] = await all(RealmRecord);
+    if (!record) throw new NotFound('realm', realmId);
     return new Realm({
       record,
       configuredAt,

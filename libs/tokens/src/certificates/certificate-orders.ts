@@ -12,7 +12,7 @@ const CSR_TYPES = [PKCS10_CSR_TYPE, PKCS10_CSR_TYPE.replace('pki/', 'pki')];
 
 export function orderOf(
   { requestId }: Call,
-  { client, principal: { user, subject } }: Approval<Principal>,
+  { client, target, principal: { user, subject } }: Approval<Principal>,
   key: KeyObject,
 ): CertificateOrder {
   return {
@@ -20,7 +20,9 @@ export function orderOf(
     userId: user.id,
     userEpoch: user.epoch,
     signInId: subject.signInId,
+    grantIds: subject.grantIds,
     clientId: client.settings.id,
+    resource: target.resource.id,
     publicKey: exportSpki(key).toString('base64'),
   };
 }

@@ -22,6 +22,7 @@ export const Codes = new Aggregate({
   name: 'code',
   log: 'activity',
   entity: Code,
+  disposableAt: 'expires_at',
   events: {
     CodeIssued: {
       about: 'A client got an authorization code.',

@@ -20,6 +20,7 @@ export const DeviceCodes = new Aggregate({
   name: 'device_code',
   log: 'activity',
   entity: DeviceCode,
+  disposableAt: 'expires_at',
   events: {
     DeviceCodeIssued: {
       about: 'A client asked a user to sign in on another device.',

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Aggregate, type Change, Projected } from '@keyward/event-store';
-import { toIso } from '@keyward/platform';
-import type { Client } from '@keyward/realms';
+import { SECOND, toIso } from '@keyward/platform';
+import { type Client, MAX_GRANT_SECONDS } from '@keyward/realms';
 import { Column, Entity } from 'typeorm';
 import { z } from 'zod';
 import { type Subject, subjectSchema } from '../gate/subject.js';
@@ -16,6 +16,8 @@ export class Grant extends Projected {
   @Column('uuid') userId!: string;
   @Column('jsonb') subject!: Subject;
   @Column('timestamptz') expiresAt!: Date;
+  /** What came from it may outlive it, and the gate must still see whether it was revoked. */
+  @Column('timestamptz') keepUntil!: Date;
   /** How often the refresh token has been replaced, and when the last few times were, newest first. */
   @Column('integer') generation!: number;
   @Column('jsonb') rotatedAt!: number[];
@@ -34,6 +36,7 @@ export const Grants = new Aggregate({
   name: 'grant',
   log: 'activity',
   entity: Grant,
+  disposableAt: 'keep_until',
   events: {
     ClientAuthorized: {
       about: 'A client began to act for a user, with a refresh token if it may have one.',
@@ -58,6 +61,7 @@ export const Grants = new Aggregate({
           userId,
           subject,
           expiresAt: new Date(event.expiresAt),
+          keepUntil: new Date(+time + MAX_GRANT_SECONDS * SECOND),
           generation: 0,
           rotatedAt: [],
           revokedAt: null,

@@ -1,5 +1,4 @@
-import { randomUUID } from 'node:crypto';
-import { ActivityLog, type Change } from '@keyward/event-store';
+import { ActivityLog, type Change, orderedIdAt } from '@keyward/event-store';
 import { Clock, SECOND, toIso } from '@keyward/platform';
 import type { Call } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
@@ -50,7 +49,9 @@ export class Issuer {
   ): Promise<TokenReply> {
     const { realm } = call;
     const { client, way, target, scopes, principal } = approval;
-    const [id, now, lifetime] = [randomUUID(), this.clock.now(), lifetimeOf(realm, approval)];
+    const [now, lifetime] = [this.clock.now(), lifetimeOf(realm, approval)];
+    // The id holds its time, so its event is found without an index on the busiest rows of the log.
+    const id = orderedIdAt(now);
     const issued = {
       clientId: client.settings.id,
       way,

@@ -22,7 +22,7 @@ const lineage = {
 export const Outcomes = new Facts('outcome', {
   SignedIn: {
     about: "A user proved who they are. The stream's id is the sign-in's.",
-    fields: { ...who, method: factorMethod },
+    fields: { ...who, method: factorMethod, credentialId: z.string().optional() },
   },
   AccessTokenIssued: {
     about: "An access token was issued, with an ID token if it is for a user. The stream's id is its `jti`.",
@@ -73,7 +73,14 @@ export function signIn(
   return {
     subject: { userId, epoch: user.epoch, signInId, factors: [factor], device, grantIds: [] },
     event: Outcomes.note(
-      { type: 'SignedIn', userId, deviceId: device?.id, method: factor.method, personal: { address } },
+      {
+        type: 'SignedIn',
+        userId,
+        deviceId: device?.id,
+        method: factor.method,
+        credentialId: factor.id,
+        personal: { address },
+      },
       signInId,
     ),
   };

@@ -1,8 +1,8 @@
 import { ActivityLog } from '@keyward/event-store';
-import { failureOf, Log } from '@keyward/platform';
+import { failureOf, Log, Metrics } from '@keyward/platform';
 import { knownCallOf, Refusal } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
-import type { FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import { Outcomes } from './outcomes.js';
 
 /** Turns whatever ended a request into a refusal, and records it. Each protocol's filter then renders it. */
@@ -10,11 +10,14 @@ import { Outcomes } from './outcomes.js';
 export class Refusals {
   constructor(
     private readonly activity: ActivityLog,
+    private readonly metrics: Metrics,
     private readonly log: Log,
   ) {}
 
-  async record(error: unknown, request: FastifyRequest): Promise<Refusal> {
-    const refusal = error instanceof Refusal ? error : this.translate(error, request);
+  async record(error: unknown, reply: FastifyReply): Promise<Refusal> {
+    const { request } = reply;
+    const refusal = error instanceof Refusal ? error : this.translate(error, reply);
+    this.metrics.refusals.inc({ error: refusal.code });
     const call = knownCallOf(request);
     if (!call || refusal.code === 'authorization_pending') return refusal;
     const facts = {
@@ -31,10 +34,14 @@ export class Refusals {
     return refusal;
   }
 
-  private translate(error: unknown, request: FastifyRequest): Refusal {
-    const { status, message } = failureOf(error, request, this.log);
-    return new Refusal(status >= 500 ? 'server_error' : 'invalid_request', message, {
-      status: status === 409 ? 400 : status,
-    });
+  private translate(error: unknown, reply: FastifyReply): Refusal {
+    const { status, message } = failureOf(error, reply, this.log);
+    return new Refusal(
+      status >= 500 ? 'server_error' : status === 429 ? 'temporarily_unavailable' : 'invalid_request',
+      message,
+      {
+        status: status === 409 ? 400 : status,
+      },
+    );
   }
 }

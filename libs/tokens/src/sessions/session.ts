@@ -14,6 +14,7 @@ export class Session extends Projected {
   @Column('uuid', { array: true }) clientIds!: string[];
   /** Rises whenever the session gains a factor, so a cookie that was copied before does not gain it too. */
   @Column('integer') generation!: number;
+  @Column('timestamptz') startedAt!: Date;
   @Column('timestamptz') expiresAt!: Date;
   @Column('timestamptz', { nullable: true }) endedAt!: Date | null;
 }
@@ -24,6 +25,7 @@ export const SessionStreams = new Aggregate({
   name: 'session',
   log: 'activity',
   entity: Session,
+  disposableAt: 'expires_at',
   events: {
     SessionStarted: { about: 'A single sign-on session began.', fields: { ...proven, agent: z.string() } },
     SessionAuthenticated: { about: 'The user added a factor, or signed in again.', fields: proven },
@@ -43,6 +45,7 @@ export const SessionStreams = new Aggregate({
           agent,
           clientIds: [],
           generation: 0,
+          startedAt: time,
           expiresAt: new Date(event.expiresAt),
           endedAt: null,
         };

@@ -1,6 +1,14 @@
 import { ActivityLog, type Change, Projections, retryOnConflict } from '@keyward/event-store';
 import { Clock, Database, Jobs, SECOND, toIso } from '@keyward/platform';
-import { type Call, type Client, Purpose, type Realm, Refusal, unlessRefused } from '@keyward/realms';
+import {
+  type Call,
+  type Client,
+  MAX_GRANT_SECONDS,
+  Purpose,
+  type Realm,
+  Refusal,
+  unlessRefused,
+} from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 import { IsNull, MoreThan } from 'typeorm';
 import { Gate } from '../gate/gate.js';
@@ -66,7 +74,11 @@ export class Sessions {
       subject: withoutDeviceProof(from),
       expiresAt: toIso(this.clock.now() + call.realm.settings.lifetimes.session * SECOND),
     };
-    if (existing?.userId === from.userId) {
+    // A session's stream must end well before retention drops its first event.
+    if (
+      existing?.userId === from.userId &&
+      Date.parse(proven.expiresAt) <= +existing.startedAt + MAX_GRANT_SECONDS * SECOND
+    ) {
       const renewed = await this.update(call, existing, (session) => [
         SessionStreams.change(session, { type: 'SessionAuthenticated', ...proven }),
         ...changes,

@@ -1,7 +1,7 @@
 import { parsing } from '../format-error.js';
 
 /** Text starts with an ASCII character, so a zero beside it shows UTF-16 even without a byte-order mark. */
-function encodingOf([first, second]: Uint8Array): string {
+export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return 'utf-8';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Sql } from '@keyward/platform';
+import type { Sql } from './database.js';
 
 const BATCH = 2000;
 
@@ -9,4 +9,10 @@ export async function* rowsOf<Row>(sql: Sql, query: string, values: unknown[] = 
   await sql.query(`DECLARE ${name} NO SCROLL CURSOR FOR ${query}`, values);
   for (let rows: Row[]; (rows = await sql.query<Row>(`FETCH ${BATCH} FROM ${name}`)).length > 0;) yield* rows;
   await sql.query(`CLOSE ${name}`);
+}
+
+export async function* batched<Item>(items: AsyncIterable<Item>, size = 1000): AsyncGenerator<Item[]> {
+  const batch: Item[] = [];
+  for await (const item of items) if (batch.push(item) === size) yield batch.splice(0);
+  if (batch.length > 0) yield batch;
 }

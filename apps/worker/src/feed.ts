@@ -1,0 +1,98 @@
+import { HISTORY_HEADER, Sealer, Statistics, Topics, WebhookDeliveries } from '@keyward/audit';
+import { type AnyEvent, type Consumer, Consumption, Outbox, toCloudEvent } from '@keyward/event-store';
+import { Log, Loop, Metrics, SECOND, Settings, type Sql } from '@keyward/platform';
+import { type BeforeApplicationShutdown, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+
+const RELAY_BATCH = 2000;
+const RELAY_PAUSE = 500;
+/** A broker refuses more by default, and one such event would stop the relay for every realm. */
+const MAX_MESSAGE_BYTES = 1_000_000;
+
+/** Moves events from the outbox to the consumers: through Kafka where it is configured, and directly where it is not. */
+@Injectable()
+export class Feed implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  private readonly consumers: Consumer[];
+  private readonly topics?: Topics;
+  private loops: Loop[] = [];
+
+  constructor(
+    private readonly outbox: Outbox,
+    private readonly consumption: Consumption,
+    private readonly sealer: Sealer,
+    private readonly settings: Settings,
+    private readonly metrics: Metrics,
+    private readonly log: Log,
+    statistics: Statistics,
+    webhooks: WebhookDeliveries,
+  ) {
+    this.consumers = [statistics, webhooks];
+    this.topics = settings.kafkaBrokers && new Topics(settings);
+  }
+
+  onApplicationBootstrap(): void {
+    const { topics, log } = this;
+    this.loops = [
+      new Loop('the relay', RELAY_PAUSE, log, () =>
+        this.outbox.drain('relay', RELAY_BATCH, (events, sql) => this.relay(events, sql)),
+      ),
+      new Loop('sealing', this.settings.sealSeconds * SECOND, log, (stopped) => this.sealer.sealAll(stopped)),
+      ...(topics
+        ? this.consumers.map(
+            (consumer) =>
+              new Loop(`the consumer ${consumer.name}`, SECOND, log, (stopped) =>
+                this.follow(topics, consumer, stopped),
+              ),
+          )
+        : []),
+    ];
+    if (!topics) return;
+    this.metrics.gauge(
+      'consumer_lag_events',
+      'Messages in Kafka that a consumer group has yet to handle.',
+      ['consumer'],
+      () =>
+        Promise.all(
+          this.consumers.map(async (consumer) => ({
+            labels: { consumer: consumer.name },
+            value: await topics.kafka.lagOf(topics.groupOf(consumer)),
+          })),
+        ),
+    );
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await Promise.all(this.loops.map((loop) => loop.stop()));
+    await this.topics?.kafka.close();
+  }
+
+  private async relay(stored: AnyEvent[], sql: Sql): Promise<void> {
+    const [events, { topics }] = [stored.map(toCloudEvent), this];
+    if (!topics) {
+      for (const consumer of this.consumers) await this.consumption.deliver(sql, consumer, events);
+      return;
+    }
+    const messages = events.map((event) => topics.messageOf(event));
+    await topics.kafka.publish(messages.filter(({ value }) => value.length <= MAX_MESSAGE_BYTES));
+    for (const { key, value } of messages.filter((message) => message.value.length > MAX_MESSAGE_BYTES)) {
+      await this.consumption.setAside(
+        sql,
+        { name: 'relay' },
+        value,
+        `the event is larger than the limit of ${MAX_MESSAGE_BYTES} bytes`,
+        key,
+      );
+    }
+  }
+
+  private follow(topics: Topics, consumer: Consumer, stopped: AbortSignal): Promise<void> {
+    return topics.kafka.consume(
+      topics.groupOf(consumer),
+      (messages) =>
+        this.consumption.receive(
+          consumer,
+          messages.filter(({ headers }) => !headers[HISTORY_HEADER]).map(({ value }) => value),
+        ),
+      stopped,
+    );
+  }
+}

@@ -1,0 +1,132 @@
+import { type AnyEvent, LEDGER_COLUMNS, PersonalData } from '@keyward/event-store';
+import { Database, InvalidInput, line, rowsOf, type Sql } from '@keyward/platform';
+import { isGuid } from '@keyward/wire';
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import { EVENT_TYPES } from '../streams.js';
+
+export type ReadableEvent = Omit<AnyEvent, 'personal'> & { personal?: object };
+
+export interface EventPage {
+  items: ReadableEvent[];
+  next?: string;
+}
+
+/** A day means its start, in UTC. A time must say its zone. */
+export const instant = z
+  .union(
+    [z.iso.datetime({ offset: true }), z.iso.date()],
+    'must be a day such as 2026-01-31, or a time with its zone such as 2026-01-31T09:00:00Z',
+  )
+  .transform((text) => new Date(text));
+
+export const eventFilter = z
+  .object({
+    log: z.enum(['ledger', 'activity']),
+    user: line(600),
+    device: z.guid().toLowerCase(),
+    client: line(512),
+    type: z.string().refine((type) => EVENT_TYPES.has(type), 'is not a type of event'),
+    outcome: z.enum(['success', 'refused']),
+    from: instant,
+    to: instant,
+    requestId: z.guid(),
+  })
+  .partial();
+
+/** `user` is an id here. */
+export type EventFilter = z.output<typeof eventFilter>;
+
+const CONDITIONS: Record<Exclude<keyof EventFilter, 'log'>, (value: string) => string> = {
+  user: (id) => `(stream_id = ${id}::text::uuid OR data ->> 'userId' = ${id})`,
+  device: (id) => `(stream_id = ${id}::text::uuid OR ${id} IN (data ->> 'deviceId', data #>> '{subject,device,id}'))`,
+  client: (name) => `(lower(data ->> 'clientId') = lower(${name}) OR stream_id = ANY(ARRAY(
+    SELECT stream_id FROM ledger_events WHERE realm_id = $1 AND type = 'ClientConfigured' AND lower(data #>> '{settings,id}') = lower(${name}))))`,
+  type: (type) => `type = ${type}`,
+  outcome: (outcome) => `(type = 'RequestRefused') = (${outcome} = 'refused')`,
+  from: (time) => `e.time >= ${time}`,
+  to: (time) => `e.time < ${time}`,
+  requestId: (id) => `request_id = ${id}`,
+};
+
+/** The ledger alone is read by position; anything else by time. */
+function queryOf(
+  realmId: string,
+  { log, ...filter }: EventFilter,
+  after: string | undefined,
+): [text: string, values: unknown[]] {
+  const values: unknown[] = [realmId];
+  const parameter = (value: unknown): string => `$${values.push(value)}`;
+  const given = Object.entries(filter).filter(([, value]) => value !== undefined);
+  const conditions = [
+    'realm_id = $1',
+    ...given.map(([name, value]) => CONDITIONS[name as keyof typeof CONDITIONS](parameter(value))),
+  ];
+  if (after !== undefined) {
+    const [, number, id = ''] = /^(\d{1,13})(?:_(.+))?$/.exec(after) ?? [];
+    if (!number || (log === 'ledger') === isGuid(id)) throw new InvalidInput('after is not a cursor of this search');
+    conditions.push(
+      log === 'ledger'
+        ? `position > ${parameter(number)}`
+        : `(e.time, id) > (${parameter(new Date(Number(number)))}, ${parameter(id)})`,
+    );
+  }
+  const columns =
+    'realm_id, id, stream_type, stream_id, version, type, schema_version, time, actor, request_id, data, personal';
+  const activity = `SELECT ${columns}, NULL::bigint AS position, NULL AS hash FROM activity_events`;
+  const source =
+    log === 'ledger'
+      ? 'ledger_events'
+      : `(${activity}${log ? '' : ` UNION ALL SELECT ${columns}, position, hash FROM ledger_events`})`;
+  return [
+    `SELECT ${LEDGER_COLUMNS} FROM ${source} e WHERE ${conditions.join(' AND ')} ORDER BY ${log === 'ledger' ? 'position' : 'e.time, id'}`,
+    values,
+  ];
+}
+
+/** Searches a realm's history, oldest first. It is not for following a log: reading by time would skip events. */
+@Injectable()
+export class EventSearch {
+  constructor(
+    private readonly database: Database,
+    private readonly personalData: PersonalData,
+  ) {}
+
+  async page(
+    realmId: string,
+    filter: EventFilter,
+    { after, limit }: { after?: string; limit: number },
+  ): Promise<EventPage> {
+    const [text, values] = queryOf(realmId, filter, after);
+    const stored = await this.database.query<AnyEvent>(`${text} LIMIT ${limit + 1}`, values);
+    const items: ReadableEvent[] = [];
+    for await (const event of this.opened(this.database, stored.slice(0, limit))) items.push(event);
+    const last = stored.length > limit ? items.at(-1) : undefined;
+    return {
+      items,
+      next: last && (filter.log === 'ledger' ? String(last.position) : `${Date.parse(last.time)}_${last.id}`),
+    };
+  }
+
+  /** Every match, from one snapshot, in bounded memory. */
+  withAll<T>(
+    realmId: string,
+    filter: EventFilter,
+    read: (events: AsyncIterable<ReadableEvent>) => Promise<T>,
+  ): Promise<T> {
+    return this.database.snapshot((sql) =>
+      read(this.opened(sql, rowsOf<AnyEvent>(sql, ...queryOf(realmId, filter, undefined)))),
+    );
+  }
+
+  async *opened(sql: Sql, events: AsyncIterable<AnyEvent> | AnyEvent[]): AsyncGenerator<ReadableEvent> {
+    const open = this.personalData.reader(sql);
+    for await (const event of events)
+      yield {
+        ...event,
+        position: event.position ?? undefined,
+        hash: event.hash ?? undefined,
+        personal: await open(event),
+      };
+  }
+}

@@ -1,0 +1,59 @@
+import {
+  ACTIVITY_BY_KEYS,
+  EVENT_COLUMNS,
+  LEDGER_COLUMNS,
+  type LedgerEvent,
+  type StoredEvent,
+  timeOfId,
+} from '@keyward/event-store';
+import { NotFound, rowsOf, type Sql } from '@keyward/platform';
+import { entriesOf } from './manifest.js';
+
+/** One line of an export. Each ActivitySealed event is followed by its manifest, and that by the events that it lists. */
+export type Evidence =
+  | { keyward: 1; realmId: string; publicKey: string }
+  | { ledger: LedgerEvent }
+  | { manifest: string }
+  | { activity: StoredEvent }
+  /** An event that no manifest lists. If `waiting`, that is only because it is recent. */
+  | { unsealed: StoredEvent; waiting: boolean }
+  | { head: { position: number; hash: string } };
+
+async function* sealedBy(sql: Sql, { realmId, streamId }: LedgerEvent): AsyncGenerator<Evidence> {
+  const [row] = await sql.query<{ entries: Buffer }>(
+    'SELECT entries FROM activity_manifests WHERE realm_id = $1 AND id = $2',
+    [realmId, streamId],
+  );
+  if (!row) return;
+  yield { manifest: row.entries.toString('base64') };
+  const ids = entriesOf(row.entries).map(({ id }) => id);
+  const events = await sql.query<StoredEvent>(ACTIVITY_BY_KEYS, [ids.map(() => realmId), ids, ids.map(timeOfId)]);
+  await sql.query('INSERT INTO listed SELECT * FROM unnest($1::uuid[], $2::timestamptz[])', [ids, ids.map(timeOfId)]);
+  for (const activity of events) yield { activity };
+}
+
+/** All that is needed to verify one realm, in bounded memory. It needs a snapshot. Personal fields stay sealed. */
+export async function* evidenceOf(sql: Sql, realmId: string, publicKey: string): AsyncGenerator<Evidence> {
+  const [head] = await sql.query<{ position: number; hash: string }>(
+    'SELECT position, hash FROM ledger_heads WHERE realm_id = $1',
+    [realmId],
+  );
+  if (!head && (await sql.query('SELECT FROM ledger_events WHERE realm_id = $1 LIMIT 1', [realmId])).length === 0)
+    throw new NotFound('realm', realmId);
+  yield { keyward: 1, realmId, publicKey };
+  await sql.query('CREATE TEMP TABLE IF NOT EXISTS listed (id uuid, time timestamptz); TRUNCATE listed');
+  for await (const ledger of rowsOf<LedgerEvent>(
+    sql,
+    `SELECT ${LEDGER_COLUMNS} FROM ledger_events WHERE realm_id = $1 ORDER BY position`,
+    [realmId],
+  )) {
+    yield { ledger };
+    if (ledger.type === 'ActivitySealed') yield* sealedBy(sql, ledger);
+  }
+  await sql.query('ANALYZE listed');
+  const others = `SELECT ${EVENT_COLUMNS}, id IN (SELECT unnest(event_ids) FROM outbox WHERE reader = 'seal') AS waiting
+    FROM activity_events e WHERE realm_id = $1 AND NOT EXISTS (SELECT FROM listed WHERE id = e.id AND time = e.time) ORDER BY e.time, id`;
+  for await (const { waiting, ...unsealed } of rowsOf<StoredEvent & { waiting: boolean }>(sql, others, [realmId]))
+    yield { unsealed, waiting };
+  yield { head: head ?? { position: 0, hash: '' } };
+}

@@ -1,0 +1,91 @@
+import { Database, type Sql } from '@keyward/platform';
+import { Injectable } from '@nestjs/common';
+import { EVENT_COLUMNS, type LedgerEvent, type StoredEvent } from '../events.js';
+
+/** An event of either log. One of the activity log has no position and no hash. */
+export type AnyEvent = StoredEvent & Partial<Pick<LedgerEvent, 'position' | 'hash'>>;
+
+/** The relay gets the events of both logs; the sealer those of the activity log. */
+export type OutboxReader = 'relay' | 'seal';
+
+interface Entry {
+  id: number;
+  log: string;
+  realmIds: string[];
+  eventIds: string[];
+  times: string[];
+}
+
+export const ACTIVITY_BY_KEYS = `SELECT ${EVENT_COLUMNS} FROM unnest($1::uuid[], $2::uuid[], $3::timestamptz[]) k (r, i, t),
+  LATERAL (SELECT * FROM activity_events WHERE realm_id = k.r AND time = k.t AND id = k.i LIMIT 1) e`;
+
+const LEDGER_BY_KEYS = `SELECT ${EVENT_COLUMNS}, position, hash FROM unnest($1::uuid[], $2::uuid[]) k (r, i),
+  LATERAL (SELECT * FROM ledger_events WHERE realm_id = k.r AND id = k.i LIMIT 1) e ORDER BY position`;
+
+/**
+ * Every statement that stores events leaves a row for each reader, and a reader deletes its rows in the transaction
+ * that handles them. So no event is skipped, however late its transaction commits. A realm's ledger rows are written
+ * under its head's lock, so they are met in order.
+ */
+@Injectable()
+export class Outbox {
+  constructor(private readonly database: Database) {}
+
+  /**
+   * Hands over the oldest events, about `limit` of them, and gives whether to go on. One process reads at a time.
+   * `handle` may give back activity events, which then go to the end of the queue.
+   */
+  drain(
+    reader: OutboxReader,
+    limit: number,
+    handle: (events: AnyEvent[], sql: Sql) => Promise<AnyEvent[] | void>,
+  ): Promise<boolean> {
+    return this.database.transaction(async (sql) => {
+      // If this process hangs, another takes over.
+      await sql.query("SET LOCAL idle_in_transaction_session_timeout = '5min'");
+      await sql.lock(`outbox ${reader}`);
+      const entries = await sql.prepared<Entry>(
+        `DELETE FROM outbox WHERE reader = $1 AND id = ANY(ARRAY(
+           SELECT id FROM (
+             SELECT id, sum(size) OVER (ORDER BY id) - size AS before
+             FROM (SELECT id, cardinality(event_ids) AS size FROM outbox WHERE reader = $1 ORDER BY id LIMIT $2) o
+           ) counted WHERE before < $2
+         )) RETURNING id, log, realm_ids AS "realmIds", event_ids AS "eventIds", times::text[]`,
+        [reader, limit],
+      );
+      if (entries.length === 0) return false;
+      const events = await this.load(
+        sql,
+        entries.sort((a, b) => a.id - b.id),
+      );
+      const later = (await handle(events, sql)) ?? [];
+      if (later.length > 0) {
+        const keys = [later.map(({ realmId }) => realmId), later.map(({ id }) => id), later.map(({ time }) => time)];
+        await sql.query(
+          "INSERT INTO outbox (reader, log, realm_ids, event_ids, times) VALUES ($1, 'activity', $2, $3, $4)",
+          [reader, ...keys],
+        );
+      }
+      return events.length >= limit && later.length < events.length;
+    });
+  }
+
+  backlog(): Promise<{ reader: OutboxReader; events: number; oldest: Date | null }[]> {
+    return this.database.query(
+      `SELECT reader, coalesce(sum(cardinality(event_ids)), 0) AS events, min(times[1]) AS oldest
+       FROM unnest('{relay,seal}'::text[]) reader LEFT JOIN outbox USING (reader) GROUP BY reader ORDER BY reader`,
+    );
+  }
+
+  private async load(sql: Sql, entries: Entry[]): Promise<AnyEvent[]> {
+    const keys = (log: string): string[][] =>
+      (['realmIds', 'eventIds', 'times'] as const).map((column) =>
+        entries.flatMap((entry) => (entry.log === log ? entry[column] : [])),
+      );
+    const [ledger, activity] = [keys('ledger').slice(0, 2), keys('activity')];
+    return [
+      ...(ledger[0]!.length > 0 ? await sql.query<AnyEvent>(LEDGER_BY_KEYS, ledger) : []),
+      ...(activity[0]!.length > 0 ? await sql.query<AnyEvent>(ACTIVITY_BY_KEYS, activity) : []),
+    ];
+  }
+}
