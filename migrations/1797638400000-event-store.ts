@@ -45,6 +45,7 @@ export class EventStore1797638400000 implements MigrationInterface {
         realm_ids uuid[] NOT NULL,
         event_ids uuid[] NOT NULL,
         times timestamptz[] NOT NULL,
+        digests text[],
         PRIMARY KEY (reader, id)
       ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000);
 

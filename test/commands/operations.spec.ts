@@ -27,6 +27,8 @@ beforeAll(async () => {
   server = await startKeyward((dataDir = dataFolder()));
   realm = new Realm(server, 'contoso');
   await realm.apply(STANDARD);
+  // JSON does not escape this line separator, so it reaches backups and exports as it is.
+  await realm.apply({ groups: [{ name: 'Two\u2028lines' }] });
   device = await Device.signedIn(realm);
 });
 

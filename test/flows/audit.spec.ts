@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { Replay, Retention, Sealer, verifyEvidence } from '@keyward/audit';
-import { GENESIS, hashOf, LEDGER_COLUMNS } from '@keyward/event-store';
+import { bySystem, Replay, Retention, Sealer, Trail, verifyEvidence } from '@keyward/audit';
+import { GENESIS, hashOf, Ledger, LEDGER_COLUMNS, SingleUse } from '@keyward/event-store';
 import { claimsOf, times, until } from '../support/basics.js';
 import { Browser } from '../support/browser.js';
 import { chainIn } from '../support/certificates.js';
@@ -228,6 +228,18 @@ describe('verify', () => {
       ({ ledger }) => `position 4 .*${ledger[3].id}.* was changed`,
     ],
     [
+      'a time moved to before Christ',
+      ({ change }) =>
+        change("UPDATE ledger_events SET time = (time::text || ' BC')::timestamptz WHERE MINE AND position = 4"),
+      () => 'position 4 .* was changed',
+    ],
+    [
+      'a deleted ledger',
+      ({ change }) =>
+        change('DELETE FROM ledger_events WHERE MINE').then(() => change('DELETE FROM activity_events WHERE MINE')),
+      () => 'from position 1 to .* were removed',
+    ],
+    [
       'a deleted ledger event',
       ({ change }) => change('DELETE FROM ledger_events WHERE MINE AND position = 4'),
       () => 'position 4 was removed',
@@ -289,6 +301,39 @@ describe('verify', () => {
     expect((await verify(it.own)).fault).toMatch(new RegExp(fault(it)));
   });
 
+  test('names a recent event that was edited or deleted, before it is sealed and after', async () => {
+    for (const [damage, fault] of [
+      ["UPDATE activity_events SET actor = 'x'", 'changed'],
+      ['DELETE FROM activity_events', 'removed'],
+    ]) {
+      const { own, change } = await sealedRealm();
+      const { jti } = claimsOf((await own.clientCredentials()).json.access_token);
+      const [{ id }] = await change(`${damage} WHERE stream_id = $1 RETURNING id`, jti);
+      expect((await verify(own)).fault).toMatch(`${id} was ${fault}`);
+      await checkpoint(own);
+      expect((await verify(own)).fault).toMatch(`${id} was ${fault}`);
+    }
+  });
+
+  test('a forged expiry excuses nothing', async () => {
+    const it = await sealedRealm();
+    await other.server.app
+      .get(Ledger)
+      .transact(bySystem(it.id), (tx) =>
+        tx.append(Trail.note({ type: 'ActivityExpired', before: '2999-01-01', signature: it.kept.signature })),
+      );
+    await it.change('DELETE FROM activity_manifests WHERE MINE');
+    await checkpoint(it.own);
+    expect((await verify(it.own, [it.kept])).fault).toMatch(/expiry .* is not signed/);
+  });
+
+  test('marking a realm as erased does not hide its rows from replay', async () => {
+    const { id, change } = await sealedRealm();
+    await change('UPDATE ledger_heads SET erased = true WHERE MINE');
+    await change('DELETE FROM resources WHERE MINE');
+    expect((await other.replay()).faults).toContainEqual(expect.stringMatching(`^resources: .* ${id} is missing`));
+  });
+
   test('only a checkpoint kept elsewhere exposes a tail that was cut with care', async () => {
     const it = await sealedRealm();
     await it.own.apply({ displayName: 'Changed' });
@@ -304,10 +349,16 @@ describe('verify', () => {
     expect((await verify(it.own, [{ ...it.kept, position: 1 }])).fault).toMatch(/not signed/);
   });
 
-  test('nothing is rebuilt from a broken chain', async () => {
-    await other.query('DELETE FROM groups');
-    const { faults, tables } = (await other.admin('POST', '/projections/rebuild')).json;
-    expect([faults.length > 0, tables.filter(({ repaired }) => repaired)]).toEqual([true, []]);
+  test('a deleted revocation is not rebuilt away, and other realms are still mended', async () => {
+    const [own, sound] = [await other.realm(), await other.realm()];
+    const { refresh_token } = (await own.password()).json;
+    await own.send('/adfs/oauth2/revoke', { form: { client_id: 'app', token: refresh_token } });
+    await other.query("DELETE FROM activity_events WHERE type = 'GrantRevoked'");
+    await other.query('DELETE FROM groups WHERE realm_id = $1', [await idOf(sound)]);
+    const { faults } = (await other.admin('POST', '/projections/rebuild')).json;
+    expect(faults).toContainEqual(expect.stringMatching(`${await idOf(own)}: the activity event .* was removed`));
+    expect((await own.refresh(refresh_token)).json.error_description).toMatch(/revoked/);
+    expect((await sound.manage('GET', '/users/jane')).groups).toEqual(['Engineering', 'Staff']);
   });
 });
 
@@ -463,6 +514,18 @@ test('retention drops old partitions and expired rows, never what is unsealed or
     1,
     expect.not.objectContaining({ fault: expect.anything() }),
   ]);
+});
+
+test('an id that comes back after retention has forgotten it does not break replay', async () => {
+  const origin = bySystem(await idOf(realm));
+  const spend = () =>
+    world.server.app
+      .get(SingleUse)
+      .spend(origin, { kind: 'client_assertion', identity: 'the same jti' }, world.clock.now() + 60_000);
+  expect([await spend(), await spend()]).toEqual([true, false]);
+  world.clock.advance(2 * 86_400);
+  await world.server.app.get(Retention).run();
+  expect([await spend(), (await world.replay()).faults]).toEqual([true, []]);
 });
 
 test('all of this left the store sound', () => world.expectSound());

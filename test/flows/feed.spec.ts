@@ -11,7 +11,7 @@ import { World } from '../support/world.js';
 let world, realm, site;
 let status = 200;
 beforeAll(async () => {
-  site = await startSite((_, response) => response.writeHead(status).end());
+  site = await startSite(({ url }, response) => url !== '/silent' && response.writeHead(status).end());
   world = await World.start({ ...site.settings, metricsPort: 0 });
   realm = await world.realm();
 });
@@ -128,6 +128,19 @@ describe('webhooks', () => {
     });
     expect(site.requests.map(({ headers }) => headers['webhook-id'])).toEqual(attempts.map(({ eventId }) => eventId));
     expect(new Set(attempts.map(({ eventId }) => eventId)).size).toBe(1);
+  });
+
+  test('to an endpoint that does not answer are tried one at a time', async () => {
+    const own = await world.realm();
+    const hook = { id: 'silent', url: `${site.origin}/silent`, events: ['AccessTokenIssued'], secret: newSecret() };
+    await own.apply({ webhooks: [hook] });
+    await times(30, () => own.clientCredentials());
+    const errors = async () => (await own.manage('GET', '/webhook-deliveries')).items.map(({ error }) => error);
+    await until(async () => (await errors()).length >= 20);
+    expect(new Set(await errors())).toEqual(
+      new Set(['it passed the limit of 5 s', 'it was not tried, since it is not answering']),
+    );
+    await own.apply({ webhooks: [{ ...hook, enabled: false }] });
   });
 
   test('need a secret, HTTPS and types that exist', async () => {

@@ -418,6 +418,7 @@ describe("a resource's token options", () => {
       role: { value: 'dev', ifMemberOf: 'engineering' },
       boss: { value: 'x', ifMemberOf: 'Board' },
     };
+    await realm.apply({ groups: [{ name: 'Board' }] });
     const username = await realm.newUser({
       email: 'a@b.test',
       attributes: { department: 'R&D' },

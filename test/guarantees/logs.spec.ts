@@ -16,7 +16,7 @@ beforeAll(async () => {
       WHEN (NEW.type <> 'ItemSpent') EXECUTE FUNCTION on_commit()`);
   }
   await north.apply({
-    webhooks: [{ id: 'hook', url: 'https://127.0.0.1/', events: ['RealmErased'], secret: PARTNER.key }],
+    webhooks: [{ id: 'hook', url: 'https://localhost/', events: ['RealmErased'], secret: PARTNER.key }],
   });
   grants = await everyGrant(north);
 });
@@ -158,7 +158,7 @@ describe('5: replay gives the live projections', () => {
       `users: the row ${changed.id} .* differs`,
       `sessions: the row ${missing.id} .* is missing`,
       `${extra.id} .* has no events`,
-      'position 3 does not match its hash',
+      'position 3 .* does not match its hash',
     ]) {
       expect(stderr).toMatch(new RegExp(fault));
     }

@@ -32,7 +32,7 @@ export function httpClient(ca, port?, { localAddress = undefined, ...tls } = {})
       headers: reply.headers,
       bytes,
       text,
-      json: text.startsWith('{') ? JSON.parse(text) : undefined,
+      json: text.startsWith('{') && !/jsonl|ndjson/.test(reply.headers['content-type']) ? JSON.parse(text) : undefined,
     };
   };
 }

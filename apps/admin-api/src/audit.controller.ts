@@ -128,8 +128,9 @@ export class AuditController {
     try {
       await produce((lines) => {
         const type = format === 'csv' ? 'text/csv' : 'application/jsonl';
-        // A reader that stalls would hold its snapshot open.
-        const response = reply.hijack().raw.setTimeout(60_000);
+        // A reader that stalls would hold its snapshot open. A slow query may be silent for as long as it needs.
+        const response = reply.hijack().raw;
+        response.setTimeout(60_000, () => response.writableNeedDrain && response.destroy());
         return pipeline(
           Readable.from(lines),
           response.writeHead(200, { 'content-type': `${type}; charset=utf-8`, 'cache-control': 'no-store' }),

@@ -1,8 +1,9 @@
 import { HISTORY_HEADER, Sealer, Statistics, Topics, WebhookDeliveries } from '@keyward/audit';
-import { type AnyEvent, type Consumer, Consumption, Outbox, toCloudEvent } from '@keyward/event-store';
+import { type Consumer, Consumption, Outbox, toCloudEvent, type Waiting } from '@keyward/event-store';
 import { Log, Loop, Metrics, SECOND, Settings, type Sql } from '@keyward/platform';
 import { type BeforeApplicationShutdown, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 
+const RELAY = { name: 'relay' };
 const RELAY_BATCH = 2000;
 const RELAY_PAUSE = 500;
 /** A broker refuses more by default, and one such event would stop the relay for every realm. */
@@ -65,8 +66,18 @@ export class Feed implements OnApplicationBootstrap, BeforeApplicationShutdown {
     await this.topics?.kafka.close();
   }
 
-  private async relay(stored: AnyEvent[], sql: Sql): Promise<void> {
-    const [events, { topics }] = [stored.map(toCloudEvent), this];
+  private async relay(waiting: Waiting[], sql: Sql): Promise<void> {
+    const [events, { topics }] = [(await this.outbox.load(sql, waiting)).map(toCloudEvent), this];
+    const found = new Set(events.map(({ id }) => id));
+    for (const lost of waiting.filter(({ id }) => !found.has(id))) {
+      await this.consumption.setAside(
+        sql,
+        RELAY,
+        JSON.stringify(lost),
+        'the event is no longer in its log',
+        lost.realmId,
+      );
+    }
     if (!topics) {
       for (const consumer of this.consumers) await this.consumption.deliver(sql, consumer, events);
       return;
@@ -76,7 +87,7 @@ export class Feed implements OnApplicationBootstrap, BeforeApplicationShutdown {
     for (const { key, value } of messages.filter((message) => message.value.length > MAX_MESSAGE_BYTES)) {
       await this.consumption.setAside(
         sql,
-        { name: 'relay' },
+        RELAY,
         value,
         `the event is larger than the limit of ${MAX_MESSAGE_BYTES} bytes`,
         key,

@@ -10,7 +10,6 @@ export * from './history/as-of.js';
 export * from './history/explain.js';
 export * from './replay/fold.js';
 export * from './replay/replay.js';
-export * from './replay/verify-chains.js';
 export * from './streams.js';
 export * from './trail.js';
 export * from './verify/checkpoint.js';

@@ -10,7 +10,10 @@ const events = {
     about: 'The installation signed the hash of the event at this position. Keep a copy elsewhere.',
     fields: { realmId: z.uuid(), position: z.int(), hash: z.string(), time: z.iso.datetime(), signature: z.string() },
   },
-  ActivityExpired: { about: 'Retention dropped the activity from before this day.', fields: { before: z.iso.date() } },
+  ActivityExpired: {
+    about: 'Retention dropped the activity from before this day.',
+    fields: { before: z.iso.date(), signature: z.string() },
+  },
   ProjectionRebuilt: {
     about: 'Rows that differed from their events were written again.',
     fields: { table: z.string(), rows: z.int() },

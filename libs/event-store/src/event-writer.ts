@@ -2,7 +2,7 @@ import { Clock, type Sql, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import type { Change, Projected } from './aggregate.js';
 import { orderedIdAt } from './ordered-id.js';
-import { type LogName, type Origin, schemaVersionOf, type StoredEvent } from './events.js';
+import { digestOf, type LogName, type Origin, schemaVersionOf, type StoredEvent } from './events.js';
 import { Projections } from './projections/projections.js';
 import { PersonalData } from './vault/personal-data.js';
 
@@ -28,13 +28,18 @@ const FIELDS = {
   personal: 'personal text',
 };
 
-/** One statement stores the events and their outbox rows, so neither exists without the other. */
+/**
+ * One statement stores the events and their outbox rows, so neither exists without the other. The sealer's row has the
+ * digests, so what gets sealed is what was written, whatever happens to the events meanwhile.
+ */
 function insertInto(log: LogName, fields: Record<string, string>): string {
-  return `WITH stored AS (
-      INSERT INTO ${log}_events (${Object.keys(fields).join()})
-      SELECT * FROM json_to_recordset($1) AS e (${Object.values(fields).join()}) RETURNING realm_id, id, time
-    ) INSERT INTO outbox (reader, log, realm_ids, event_ids, times)
-    SELECT reader, '${log}', keys.* FROM (SELECT array_agg(realm_id), array_agg(id), array_agg(time) FROM stored) keys (r, i, t),
+  const columns = Object.keys(fields).join();
+  return `WITH given (${columns}) AS (
+      SELECT * FROM json_to_recordset($1) AS e (${Object.values(fields).join()})
+    ), stored AS (INSERT INTO ${log}_events (${columns}) SELECT * FROM given)
+    INSERT INTO outbox (reader, log, realm_ids, event_ids, times, digests)
+    SELECT reader, '${log}', keys.*, CASE reader WHEN 'seal' THEN $2::text[] END
+    FROM (SELECT array_agg(realm_id), array_agg(id), array_agg(time) FROM given) keys (r, i, t),
       unnest('${log === 'ledger' ? '{relay}' : '{relay,seal}'}'::text[]) reader`;
 }
 
@@ -90,6 +95,7 @@ export class EventWriter {
   }
 
   async store(sql: Sql, log: LogName, events: StoredEvent[]): Promise<void> {
-    if (events.length > 0) await sql.prepared(INSERT[log], [JSON.stringify(events)]);
+    if (events.length === 0) return;
+    await sql.prepared(INSERT[log], [JSON.stringify(events), log === 'activity' ? events.map(digestOf) : null]);
   }
 }

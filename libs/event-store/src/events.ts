@@ -1,3 +1,4 @@
+import { canonicalJson, sha256 } from '@keyward/wire';
 import type { z } from 'zod';
 
 /**
@@ -57,9 +58,16 @@ export type LogName = 'ledger' | 'activity';
 
 export const schemaVersionOf = ({ upgrades = [] }: EventType): number => upgrades.length + 1;
 
+/** SHA-256, in hex. */
+export const digestOf = (event: StoredEvent): string => sha256(canonicalJson(event)).toString('hex');
+
+/** `YYYY` alone would read a year before Christ as the same year after. */
+export const isoText = (time: string): string =>
+  `to_char(${time} AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') || CASE WHEN ${time} < '0001-01-02' THEN ' BC' ELSE '' END`;
+
 /** The select list that reads a StoredEvent from either log. */
 export const EVENT_COLUMNS = `realm_id AS "realmId", id, stream_type AS "streamType", stream_id AS "streamId", version,
-  type, schema_version AS "schemaVersion", to_char(time AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') AS time,
+  type, schema_version AS "schemaVersion", ${isoText('time')} AS time,
   actor, request_id AS "requestId", data, personal`;
 
 export const LEDGER_COLUMNS = `${EVENT_COLUMNS}, position, hash`;

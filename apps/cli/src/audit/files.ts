@@ -1,6 +1,4 @@
 import { createReadStream } from 'node:fs';
-import { createInterface } from 'node:readline';
-import { Readable } from 'node:stream';
 import { type Checkpoint, checkpoint, type Evidence } from '@keyward/audit';
 import { InvalidInput, readUserFile } from '@keyward/platform';
 import { decodeTextFile, encodingOf, ifWellFormed, parseJsonObject } from '@keyward/wire';
@@ -8,7 +6,17 @@ import { decodeTextFile, encodingOf, ifWellFormed, parseJsonObject } from '@keyw
 const objectIn = (text: string): Record<string, unknown> | undefined =>
   ifWellFormed(() => parseJsonObject(Buffer.from(text), 'the line'));
 
-export const linesOf = (input: Readable): AsyncIterable<string> => createInterface({ input, crlfDelay: Infinity });
+/** Not node:readline, which also breaks at U+2028, and JSON may hold that as it is. */
+export async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<string> {
+  let rest = '';
+  for await (const chunk of chunks) {
+    const lines = chunk.split('\n');
+    lines[0] = rest + lines[0]!;
+    rest = lines.pop()!;
+    yield* lines;
+  }
+  if (rest) yield rest;
+}
 
 /** A shell on Windows may have saved the export as UTF-16. */
 async function* textOf(path: string): AsyncGenerator<string> {
@@ -20,7 +28,7 @@ async function* textOf(path: string): AsyncGenerator<string> {
 
 export async function* readExport(path: string): AsyncGenerator<Evidence> {
   let number = 0;
-  for await (const line of linesOf(Readable.from(textOf(path)))) {
+  for await (const line of linesOf(textOf(path))) {
     number++;
     if (line.trim() === '') continue;
     const value = objectIn(line);

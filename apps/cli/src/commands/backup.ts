@@ -33,7 +33,7 @@ function backUp(path: string, flags: Flags): Promise<void> {
 }
 
 async function* linesOfBackup(path: string): AsyncGenerator<string> {
-  const text = new PassThrough();
+  const text = new PassThrough({ encoding: 'utf8' });
   pipeline(createReadStream(path), createGunzip(), text).catch(() => undefined);
   try {
     yield* linesOf(text);

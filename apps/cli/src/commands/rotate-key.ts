@@ -1,4 +1,4 @@
-import { renameSync } from 'node:fs';
+import { copyFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Ring, rewrapRing } from '@keyward/event-store';
 import { InvalidInput, key32, Log, readSettings, readUserFile, secretFile, variableOf } from '@keyward/platform';
@@ -20,7 +20,12 @@ function rotate(ring: Ring, { newKeyFile, ...flags }: { dataDir?: string; newKey
     const next = secretFile(nextFile);
     if (!key32.safeParse(next).success) throw new InvalidInput(`${nextFile} must hold 32 bytes in base64`);
     await rewrapRing(database, ring, current, next);
-    if (!newKeyFile) renameSync(nextFile, file);
+    if (!newKeyFile) {
+      const kept = `${file}.until-${new Date().toISOString().replace(/\W/g, '')}`;
+      copyFileSync(file, kept);
+      renameSync(nextFile, file);
+      console.log(`Earlier backups need the old key, which is kept as ${kept}.`);
+    }
     console.log(
       `The ${ring} key is now the one in ${newKeyFile ?? file}. Running processes go on; they need it at their next start.`,
     );

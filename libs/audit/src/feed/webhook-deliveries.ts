@@ -7,7 +7,7 @@ import {
   typeOf,
   Vault,
 } from '@keyward/event-store';
-import { Clock, Database, FetchFailed, Jobs, Outbound, type Sql, Task, toSeconds } from '@keyward/platform';
+import { Clock, Database, FetchFailed, Jobs, Outbound, SECOND, type Sql, Task, toSeconds } from '@keyward/platform';
 import { Webhook } from '@keyward/realms';
 import { hmacSha256 } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
@@ -22,6 +22,8 @@ const ATTEMPTS = 14;
 @Injectable()
 export class WebhookDeliveries implements Consumer {
   readonly name = 'webhooks';
+  /** For each webhook whose last attempt was a slow failure, whether another is under way. */
+  private readonly stalled = new Map<string, boolean>();
 
   constructor(
     private readonly database: Database,
@@ -52,7 +54,7 @@ export class WebhookDeliveries implements Consumer {
   async deliver({ webhookId, event }: { webhookId: string; event: CloudEvent }, attempt: number): Promise<void> {
     const webhook = await this.projections.find(Webhook, event.realmid, webhookId);
     if (!webhook?.settings.enabled) return;
-    const failure = await this.send(webhook, event).catch((error: unknown) => {
+    const failure = await this.sparing(webhookId, () => this.send(webhook, event)).catch((error: unknown) => {
       if (error instanceof FetchFailed) return error;
       throw error;
     });
@@ -79,6 +81,21 @@ export class WebhookDeliveries implements Consumer {
        WHERE realm_id = $1 AND ($2::uuid IS NULL OR id < $2) ORDER BY id DESC LIMIT $3`,
       [realmId, after, limit],
     );
+  }
+
+  /** An endpoint that does not answer gets one attempt at a time, so that it cannot hold all of the worker's slots. */
+  private async sparing(webhookId: string, send: () => Promise<undefined>): Promise<undefined> {
+    if (this.stalled.get(webhookId)) throw new FetchFailed('it was not tried, since it is not answering');
+    if (this.stalled.has(webhookId)) this.stalled.set(webhookId, true);
+    const start = performance.now();
+    try {
+      await send();
+      this.stalled.delete(webhookId);
+    } catch (error) {
+      if (performance.now() - start > SECOND / 2) this.stalled.set(webhookId, false);
+      else this.stalled.delete(webhookId);
+      throw error;
+    }
   }
 
   private async send({ realmId, settings, secretIds }: Webhook, event: CloudEvent): Promise<undefined> {

@@ -3,6 +3,7 @@ import { Clock, Database, DAY, Settings, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { STREAMS } from '../streams.js';
 import { Trail } from '../trail.js';
+import { CheckpointKey } from '../verify/checkpoint.js';
 import { bySystem } from '../verify/sealer.js';
 
 const ROWS_PER_DELETE = 10_000;
@@ -16,6 +17,7 @@ export class Retention {
     private readonly ledger: Ledger,
     private readonly partitions: Partitions,
     private readonly projections: Projections,
+    private readonly key: CheckpointKey,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
@@ -49,7 +51,7 @@ export class Retention {
     )) {
       await this.ledger.transact(bySystem(id), async (tx) => {
         await tx.sql.query('DELETE FROM activity_manifests WHERE realm_id = $1 AND day < $2', [id, before]);
-        await tx.append(Trail.note({ type: 'ActivityExpired', before }));
+        await tx.append(Trail.note({ type: 'ActivityExpired', before, signature: this.key.signExpiry(id, before) }));
       });
     }
     for (const day of days) if (!(await this.partitions.drop(day))) return;

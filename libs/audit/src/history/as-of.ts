@@ -1,6 +1,6 @@
 import { type Difference, differences } from '@keyward/directory';
 import { EVENT_COLUMNS, PersonalData, type StoredEvent } from '@keyward/event-store';
-import { Database, NotFound, rowsOf, type Sql } from '@keyward/platform';
+import { Database, InvalidInput, NotFound, rowsOf, Settings, type Sql } from '@keyward/platform';
 import type { JsonObject } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
@@ -46,6 +46,7 @@ export class AsOf {
   constructor(
     private readonly database: Database,
     private readonly personalData: PersonalData,
+    private readonly settings: Settings,
   ) {}
 
   /** Without a point it is now. */
@@ -54,6 +55,8 @@ export class AsOf {
       const position = await this.positionOf(sql, realmId, at);
       const values = [realmId, position, scope.user ?? scope.device ?? scope.client, scope.client !== undefined];
       const state: View['state'] = {};
+      const { maxViewRows } = this.settings;
+      let rows = 0;
       for (const stream of STREAMS.filter(({ log, entity }) => log === 'ledger' && entity)) {
         const query = `SELECT ${EVENT_COLUMNS} FROM ledger_events WHERE realm_id = $1 AND position <= $2 AND stream_type = '${stream.name}'
           AND (${IN_SCOPE}) ORDER BY stream_id, version`;
@@ -62,6 +65,10 @@ export class AsOf {
           rowsOf<StoredEvent>(sql, query, values),
           this.personalData.reader(sql),
         )) {
+          if (++rows > maxViewRows)
+            throw new InvalidInput(
+              `the view is above the limit of ${maxViewRows} rows: narrow it to a user, device or client`,
+            );
           (state[stream.name] ??= {})[id] = JSON.parse(JSON.stringify(row)) as JsonObject;
         }
       }

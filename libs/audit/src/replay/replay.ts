@@ -12,8 +12,8 @@ import { batched, Clock, Conflict, Database, rowsOf, type Sql } from '@keyward/p
 import { Injectable } from '@nestjs/common';
 import { STREAMS } from '../streams.js';
 import { Trail } from '../trail.js';
+import { Verification } from '../verify/verification.js';
 import { finalRows } from './fold.js';
-import { verifyChains } from './verify-chains.js';
 
 export interface ReplayReport {
   tables: { name: string; rows: number; repaired?: number }[];
@@ -24,7 +24,15 @@ export type Progress = (table: string, rows: number) => void;
 
 const FAULTS_PER_TABLE = 10;
 const PROJECTED = STREAMS.filter(({ entity }) => entity);
-const NOT_ERASED = 'realm_id NOT IN (SELECT realm_id FROM ledger_heads WHERE erased)';
+const NOT_ERASED = `realm_id NOT IN (SELECT realm_id FROM ledger_heads h WHERE erased
+  AND EXISTS (SELECT FROM ledger_events WHERE realm_id = h.realm_id AND type = 'RealmErased'))`;
+
+/**
+ * An id that comes from outside, such as a `jti`, can return once retention has deleted its row, which is a day after
+ * the row's expiry. Only the last life of such a stream counts.
+ */
+const lastLives = (events: string): string => `(SELECT *, max(time) FILTER (WHERE version = 1)
+  OVER (PARTITION BY realm_id, stream_id) AS born FROM ${events}) e WHERE time > born - interval '12 hours'`;
 
 /**
  * Builds every projection again in a scratch schema, and finds the live rows that differ. It reads one snapshot, so
@@ -37,6 +45,7 @@ export class Replay {
     private readonly ledger: Ledger,
     private readonly projections: Projections,
     private readonly personalData: PersonalData,
+    private readonly verification: Verification,
     private readonly clock: Clock,
   ) {}
 
@@ -49,20 +58,23 @@ export class Replay {
     });
   }
 
-  /** Writes only the rows that differ. It does nothing from a ledger whose chain is broken. */
+  /** Writes only the rows that differ. It leaves alone a realm whose logs do not verify. */
   rebuild(by: Omit<Origin, 'realmId'>, onProgress?: Progress): Promise<ReplayReport> {
-    return this.eachTable(onProgress, async (sql, stream, name, differences, faults) => {
+    return this.eachTable(onProgress, async (sql, stream, name, differences, damaged) => {
       let repaired = 0;
-      const realms =
-        faults.length > 0
-          ? []
-          : await sql.query<{ id: string; rows: number }>(
-              `SELECT realm_id AS id, count(*) AS rows FROM ${differences} GROUP BY 1`,
-            );
+      const realms = await sql.query<{ id: string; rows: number }>(
+        `SELECT realm_id AS id, count(*) AS rows FROM ${differences} WHERE realm_id <> ALL($1) GROUP BY 1`,
+        [damaged],
+      );
       for (const { id: realmId, rows } of realms) {
         const ids = (): AsyncIterable<{ id: string }[]> =>
           batched(rowsOf(sql, `SELECT id FROM ${differences} WHERE realm_id = $1`, [realmId]));
-        await this.repair({ ...by, realmId }, stream, ids, { table: name, rows });
+        const origin = { ...by, realmId };
+        // Ledger rows can hold each other's unique names, so they go together. A locked activity row stalls the shared commit.
+        if (stream.log === 'ledger') await this.repair(origin, stream, ids, { table: name, rows });
+        else
+          for await (const batch of ids())
+            await this.repair(origin, stream, () => [batch], { table: name, rows: batch.length });
         repaired += rows;
       }
       return { repaired };
@@ -76,7 +88,7 @@ export class Replay {
   private repair(
     origin: Origin,
     stream: StreamType,
-    batches: () => AsyncIterable<{ id: string }[]>,
+    batches: () => AsyncIterable<{ id: string }[]> | { id: string }[][],
     note: { table: string; rows: number },
   ): Promise<void> {
     const table = this.projections.table(stream.entity!);
@@ -98,12 +110,12 @@ export class Replay {
       stream: StreamType,
       name: string,
       differences: string,
-      faults: string[],
+      damaged: string[],
     ) => Promise<{ faults?: string[]; repaired?: number }>,
   ): Promise<ReplayReport> {
     return this.database.snapshot(async (sql) => {
-      const broken = await verifyChains(sql);
-      const report: ReplayReport = { tables: [], faults: [...broken] };
+      const damaged = await this.verification.faultsIn(sql);
+      const report: ReplayReport = { tables: [], faults: [...damaged].map(([id, fault]) => `realm ${id}: ${fault}`) };
       const schema = `replay_${randomBytes(8).toString('hex')}`;
       await sql.query(`CREATE SCHEMA ${schema}`);
       for (const stream of PROJECTED) {
@@ -118,7 +130,7 @@ export class Replay {
             stream,
             name,
             await this.compare(sql, stream, name, `${schema}.${name}`),
-            broken,
+            [...damaged.keys()],
           );
           report.tables.push({ name, rows, repaired });
           report.faults.push(...faults);
@@ -140,7 +152,8 @@ export class Replay {
     onProgress?: (rows: number) => void,
   ): Promise<number> {
     const table = this.projections.table(stream.entity!);
-    const query = `SELECT ${EVENT_COLUMNS} FROM ${stream.log}_events WHERE stream_type = '${stream.name}' AND ${where} ORDER BY realm_id, stream_id, version`;
+    const events = `${stream.log}_events WHERE stream_type = '${stream.name}' AND ${where}`;
+    const query = `SELECT ${EVENT_COLUMNS} FROM ${stream.disposableAt ? lastLives(events) : events} ORDER BY realm_id, stream_id, version`;
     let count = 0;
     for await (const rows of batched(
       finalRows(stream, rowsOf<StoredEvent>(sql, query, values), this.personalData.reader(sql)),
@@ -152,7 +165,7 @@ export class Replay {
   }
 
   /** Makes a table of the rows that differ, and gives its name. An expired row may be missing: retention removes those. */
-  private async compare(sql: Sql, { disposableAt }: StreamType, live: string, rebuilt: string): Promise<string> {
+  private async compare(sql: Sql, { log, disposableAt }: StreamType, live: string, rebuilt: string): Promise<string> {
     const expired = disposableAt
       ? `l.version IS NULL AND r.${disposableAt} < '${new Date(this.clock.now()).toISOString()}'`
       : 'false';
@@ -160,7 +173,8 @@ export class Replay {
       `CREATE TABLE ${rebuilt}_differences AS SELECT realm_id, id,
          CASE WHEN l.version IS NULL THEN 'is missing' WHEN r.version IS NULL THEN 'has no events' ELSE 'differs from its events' END AS fault
        FROM ${live} l FULL JOIN ${rebuilt} r USING (realm_id, id)
-       WHERE to_jsonb(l) IS DISTINCT FROM to_jsonb(r) AND NOT (${expired}) AND ${NOT_ERASED}`,
+       WHERE to_jsonb(l) IS DISTINCT FROM to_jsonb(r) AND NOT (${expired})
+         ${log === 'activity' ? `AND ${NOT_ERASED}` : ''}`,
     );
     return `${rebuilt}_differences`;
   }

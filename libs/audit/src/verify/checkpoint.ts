@@ -15,6 +15,8 @@ const SEED_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex');
 const textOf = ({ realmId, position, hash, time }: Omit<Checkpoint, 'signature'>): Buffer =>
   Buffer.from(`keyward checkpoint\n${realmId}\n${position}\n${hash}\n${time}`);
 
+const expiryText = (realmId: string, before: string): Buffer => Buffer.from(`keyward expiry\n${realmId}\n${before}`);
+
 export function checkpointKeyOf(text: string): KeyObject {
   return parsing('the public key must be 32 bytes in base64url', () =>
     createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x: text }, format: 'jwk' }),
@@ -23,6 +25,11 @@ export function checkpointKeyOf(text: string): KeyObject {
 
 export const isSigned = (signed: Checkpoint, key: KeyObject): boolean =>
   verify(null, textOf(signed), key, Buffer.from(signed.signature, 'base64url'));
+
+export const isSignedExpiry = (
+  { realmId, before, signature }: Record<'realmId' | 'before' | 'signature', string>,
+  key: KeyObject,
+): boolean => verify(null, expiryText(realmId, before), key, Buffer.from(signature, 'base64url'));
 
 /** The key is derived from the vault's, so someone who can only write to the database cannot sign. */
 @Injectable()
@@ -35,6 +42,10 @@ export class CheckpointKey {
 
   sign(unsigned: Omit<Checkpoint, 'signature'>): Checkpoint {
     return { ...unsigned, signature: sign(null, textOf(unsigned), this.privateKey).toString('base64url') };
+  }
+
+  signExpiry(realmId: string, before: string): string {
+    return sign(null, expiryText(realmId, before), this.privateKey).toString('base64url');
   }
 
   private get privateKey(): KeyObject {

@@ -5,9 +5,12 @@ import {
   type LedgerEvent,
   type StoredEvent,
   timeOfId,
+  holdActivity,
+  type Waiting,
+  waitingIn,
 } from '@keyward/event-store';
-import { NotFound, rowsOf, type Sql } from '@keyward/platform';
-import { entriesOf } from './manifest.js';
+import { batched, rowsOf, type Sql } from '@keyward/platform';
+import { entriesOf, manifestOf } from './manifest.js';
 
 /** One line of an export. Each ActivitySealed event is followed by its manifest, and that by the events that it lists. */
 export type Evidence =
@@ -15,8 +18,10 @@ export type Evidence =
   | { ledger: LedgerEvent }
   | { manifest: string }
   | { activity: StoredEvent }
-  /** An event that no manifest lists. If `waiting`, that is only because it is recent. */
-  | { unsealed: StoredEvent; waiting: boolean }
+  /** A manifest that no seal covers yet, since its events are recent. They follow it in the same way. */
+  | { waiting: string }
+  /** An event that no manifest lists. */
+  | { unsealed: StoredEvent }
   | { head: { position: number; hash: string } };
 
 async function* sealedBy(sql: Sql, { realmId, streamId }: LedgerEvent): AsyncGenerator<Evidence> {
@@ -26,7 +31,11 @@ async function* sealedBy(sql: Sql, { realmId, streamId }: LedgerEvent): AsyncGen
   );
   if (!row) return;
   yield { manifest: row.entries.toString('base64') };
-  const ids = entriesOf(row.entries).map(({ id }) => id);
+  yield* listedIn(sql, realmId, row.entries);
+}
+
+async function* listedIn(sql: Sql, realmId: string, manifest: Buffer): AsyncGenerator<Evidence> {
+  const ids = entriesOf(manifest).map(({ id }) => id);
   const events = await sql.query<StoredEvent>(ACTIVITY_BY_KEYS, [ids.map(() => realmId), ids, ids.map(timeOfId)]);
   await sql.query('INSERT INTO listed SELECT * FROM unnest($1::uuid[], $2::timestamptz[])', [ids, ids.map(timeOfId)]);
   for (const activity of events) yield { activity };
@@ -34,12 +43,11 @@ async function* sealedBy(sql: Sql, { realmId, streamId }: LedgerEvent): AsyncGen
 
 /** All that is needed to verify one realm, in bounded memory. It needs a snapshot. Personal fields stay sealed. */
 export async function* evidenceOf(sql: Sql, realmId: string, publicKey: string): AsyncGenerator<Evidence> {
+  await holdActivity(sql);
   const [head] = await sql.query<{ position: number; hash: string }>(
     'SELECT position, hash FROM ledger_heads WHERE realm_id = $1',
     [realmId],
   );
-  if (!head && (await sql.query('SELECT FROM ledger_events WHERE realm_id = $1 LIMIT 1', [realmId])).length === 0)
-    throw new NotFound('realm', realmId);
   yield { keyward: 1, realmId, publicKey };
   await sql.query('CREATE TEMP TABLE IF NOT EXISTS listed (id uuid, time timestamptz); TRUNCATE listed');
   for await (const ledger of rowsOf<LedgerEvent>(
@@ -50,10 +58,15 @@ export async function* evidenceOf(sql: Sql, realmId: string, publicKey: string):
     yield { ledger };
     if (ledger.type === 'ActivitySealed') yield* sealedBy(sql, ledger);
   }
+  const recent = `SELECT * FROM (${waitingIn("(SELECT * FROM outbox WHERE reader = 'seal')")}) w WHERE "realmId" = $1`;
+  for await (const events of batched(rowsOf<Waiting>(sql, recent, [realmId]))) {
+    const manifest = manifestOf(events);
+    yield { waiting: manifest.toString('base64') };
+    yield* listedIn(sql, realmId, manifest);
+  }
   await sql.query('ANALYZE listed');
-  const others = `SELECT ${EVENT_COLUMNS}, id IN (SELECT unnest(event_ids) FROM outbox WHERE reader = 'seal') AS waiting
-    FROM activity_events e WHERE realm_id = $1 AND NOT EXISTS (SELECT FROM listed WHERE id = e.id AND time = e.time) ORDER BY e.time, id`;
-  for await (const { waiting, ...unsealed } of rowsOf<StoredEvent & { waiting: boolean }>(sql, others, [realmId]))
-    yield { unsealed, waiting };
+  const others = `SELECT ${EVENT_COLUMNS} FROM activity_events e
+    WHERE realm_id = $1 AND NOT EXISTS (SELECT FROM listed WHERE id = e.id AND time = e.time) ORDER BY e.time, id`;
+  for await (const unsealed of rowsOf<StoredEvent>(sql, others, [realmId])) yield { unsealed };
   yield { head: head ?? { position: 0, hash: '' } };
 }

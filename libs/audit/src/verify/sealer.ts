@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type AnyEvent, Ledger, type Origin, Outbox } from '@keyward/event-store';
+import { Ledger, type Origin, Outbox, type Waiting } from '@keyward/event-store';
 import { Clock, Database, type Sql, toIso } from '@keyward/platform';
 import { sha256 } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
@@ -31,7 +31,7 @@ export class Sealer {
   }
 
   async sealActivity(stopped?: AbortSignal): Promise<void> {
-    const seal = (events: AnyEvent[], sql: Sql): Promise<AnyEvent[]> => this.seal(sql, events);
+    const seal = (events: Waiting[], sql: Sql): Promise<Waiting[]> => this.seal(sql, events);
     while (!stopped?.aborted && (await this.outbox.drain('seal', EVENTS_PER_ROUND, seal)));
   }
 
@@ -45,13 +45,13 @@ export class Sealer {
   }
 
   /** One seal for each realm and day, so that retention drops whole seals. Gives the events that must wait. */
-  private async seal(sql: Sql, events: AnyEvent[]): Promise<AnyEvent[]> {
+  private async seal(sql: Sql, events: Waiting[]): Promise<Waiting[]> {
     // Waiting for one busy ledger would keep the others locked meanwhile.
     const text = 'SELECT realm_id AS id FROM ledger_heads WHERE realm_id = ANY($1) FOR UPDATE SKIP LOCKED';
     const free = new Set(
       (await sql.query<{ id: string }>(text, [[...new Set(events.map(({ realmId }) => realmId))]])).map(({ id }) => id),
     );
-    const groups = new Map<string, AnyEvent[]>();
+    const groups = new Map<string, Waiting[]>();
     for (const event of events.filter(({ realmId }) => free.has(realmId))) {
       const key = `${event.realmId} ${event.time.slice(0, 10)}`;
       (groups.get(key) ?? groups.set(key, []).get(key)!).push(event);

@@ -1,4 +1,5 @@
-import { Database } from '@keyward/platform';
+import { holdActivity } from '@keyward/event-store';
+import { Database, type Sql } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { type Checkpoint, CheckpointKey } from './checkpoint.js';
 import { type Evidence, evidenceOf } from './evidence.js';
@@ -20,12 +21,23 @@ export class Verification {
     return this.withEvidence(realmId, (lines) => verifyEvidence(lines, { checkpoints }));
   }
 
+  /** What is wrong with each realm that has a fault, in the caller's snapshot. */
+  async faultsIn(sql: Sql): Promise<Map<string, string>> {
+    await holdActivity(sql);
+    const faults = new Map<string, string>();
+    for (const { id } of await this.realms(sql)) {
+      const { fault } = await verifyEvidence(evidenceOf(sql, id, this.key.publicKey), {});
+      if (fault) faults.set(id, fault);
+    }
+    return faults;
+  }
+
   /** Every realm that has a trace in the database, erased ones too. */
-  async realms(): Promise<{ id: string; name: string }[]> {
-    return this.database.query(
-      `SELECT ids.id, coalesce(name, ids.id::text) AS name FROM (
-         SELECT realm_id AS id FROM ledger_heads UNION SELECT realm_id FROM ledger_events WHERE position = 1
-       ) ids LEFT JOIN realms USING (id) ORDER BY 2`,
+  realms(sql: Sql = this.database): Promise<{ id: string; name: string }[]> {
+    return sql.query(
+      `SELECT id, coalesce(name, id::text) AS name FROM (
+         SELECT realm_id AS id FROM ledger_heads UNION SELECT realm_id FROM ledger_events
+       ) ids FULL JOIN realms USING (id) ORDER BY 2`,
     );
   }
 }

@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
-import { GENESIS, hashOf, type LedgerEvent, type StoredEvent } from '@keyward/event-store';
+import { digestOf, GENESIS, hashOf, type LedgerEvent, type StoredEvent } from '@keyward/event-store';
 import { InvalidInput } from '@keyward/platform';
 import { sha256 } from '@keyward/wire';
-import { type Checkpoint, checkpoint, checkpointKeyOf, isSigned } from './checkpoint.js';
+import { type Checkpoint, checkpoint, checkpointKeyOf, isSigned, isSignedExpiry } from './checkpoint.js';
 import type { Evidence } from './evidence.js';
-import { digestOfEvent, entriesOf } from './manifest.js';
+import { entriesOf } from './manifest.js';
 
 export interface Trust {
   /** Without it, the key that the evidence itself names is used, which shows only that it is consistent. */
@@ -19,7 +19,7 @@ export interface Verdict {
   fault?: string;
   ledgerEvents: number;
   sealedEvents: number;
-  /** Too recent to be sealed, and so not verified. */
+  /** Too recent to be sealed. They agree with their digests, which nothing signed covers yet. */
   waitingEvents: number;
   /** The last position that a signature covers. */
   signedUpTo: number;
@@ -38,7 +38,8 @@ class Verifier {
   private ended = false;
   /** The seal whose manifest is due, and the entries of the manifest that is being read. */
   private seal?: LedgerEvent;
-  private expected = new Map<string, Buffer>();
+  private expected = new Map<string, string>();
+  private waiting = false;
   /** For each day, the first seal without a manifest. A later ActivityExpired may account for it. */
   private readonly bare = new Map<string, number>();
   private expiredBefore = '';
@@ -52,7 +53,8 @@ class Verifier {
     if ('activity' in line) return this.checkActivity(line.activity);
     this.closeSeal();
     if ('ledger' in line) this.checkLedger(line.ledger);
-    else if ('unsealed' in line) this.checkUnsealed(line.unsealed, line.waiting);
+    else if ('waiting' in line) this.expect(Buffer.from(line.waiting, 'base64'), true);
+    else if ('unsealed' in line) this.checkUnsealed(line.unsealed);
     else if ('head' in line) this.checkHead(line.head);
     else throw new Fault('a line is of no known kind');
   }
@@ -89,7 +91,7 @@ class Verifier {
     if (this.kept.some((each) => each.position === position && each.hash !== event.hash))
       throw this.rewritten(position);
     if (event.type === 'ActivitySealed') this.seal = event;
-    if (event.type === 'ActivityExpired') this.expiredBefore = String(event.data.before);
+    if (event.type === 'ActivityExpired') this.checkExpiry(event);
     this.last = event;
     this.verdict.ledgerEvents++;
   }
@@ -103,6 +105,14 @@ class Verifier {
     this.verdict.signedUpTo = signed.position;
   }
 
+  /** It excuses missing events, so a later checkpoint, which signs whatever the head is, would not be proof enough. */
+  private checkExpiry({ realmId, position, data }: LedgerEvent): void {
+    const before = String(data.before);
+    if (!isSignedExpiry({ realmId, before, signature: String(data.signature) }, this.key))
+      throw new Fault(`the expiry at position ${position} is not signed by this key`);
+    if (before > this.expiredBefore) this.expiredBefore = before;
+  }
+
   private rewritten(position: number): Fault {
     return new Fault(
       `the ledger was rewritten between positions ${this.verdict.signedUpTo + 1} and ${position}: it does not match a signed checkpoint`,
@@ -112,36 +122,39 @@ class Verifier {
   private openManifest(manifest: Buffer): void {
     if (this.seal?.data.digest !== sha256(manifest).toString('hex'))
       throw new Fault(`the manifest of the seal at position ${this.last.position} was changed`);
-    this.expected = new Map(entriesOf(manifest).map(({ id, digest }) => [id, digest]));
+    this.expect(manifest, false);
     this.seal = undefined;
+  }
+
+  private expect(manifest: Buffer, waiting: boolean): void {
+    this.expected = new Map(entriesOf(manifest).map(({ id, digest }) => [id, digest]));
+    this.waiting = waiting;
+  }
+
+  private get lister(): string {
+    return this.waiting ? 'the outbox' : `the seal at position ${this.last.position}`;
   }
 
   private checkActivity(event: StoredEvent): void {
     const digest = this.expected.get(event.id);
     if (!digest)
-      throw new Fault(
-        `the activity event ${nameOf(event)} was added or moved: the seal at position ${this.last.position} does not list it`,
-      );
-    if (!digest.equals(digestOfEvent(event))) throw new Fault(`the activity event ${nameOf(event)} was changed`);
+      throw new Fault(`the activity event ${nameOf(event)} was added or moved: ${this.lister} does not list it`);
+    if (digest !== digestOf(event)) throw new Fault(`the activity event ${nameOf(event)} was changed`);
     this.expected.delete(event.id);
-    this.verdict.sealedEvents++;
+    this.verdict[this.waiting ? 'waitingEvents' : 'sealedEvents']++;
   }
 
   private closeSeal(): void {
     const [missing] = this.expected.keys();
-    if (missing)
-      throw new Fault(
-        `the activity event ${missing} was removed or moved: the seal at position ${this.last.position} lists it`,
-      );
+    if (missing) throw new Fault(`the activity event ${missing} was removed or moved: ${this.lister} lists it`);
     const day = this.seal?.data.day as string | undefined;
     if (day && !this.bare.has(day)) this.bare.set(day, this.seal!.position);
     this.seal = undefined;
   }
 
-  private checkUnsealed(event: StoredEvent, waiting: boolean): void {
+  private checkUnsealed(event: StoredEvent): void {
     this.checkManifests();
-    if (waiting) this.verdict.waitingEvents++;
-    else if (event.time >= this.expiredBefore)
+    if (event.time >= this.expiredBefore)
       throw new Fault(`the activity event ${nameOf(event)} was added: no seal lists it`);
   }
 
@@ -158,6 +171,7 @@ class Verifier {
       throw new Fault(
         `the ledger was cut: the events from position ${this.last.position + 1} to ${reach} were removed`,
       );
+    if (reach === 0) throw new Fault('the whole ledger was removed');
     if (head.hash !== this.last.hash)
       throw new Fault(`the head does not match the last event, at position ${this.last.position}`);
     this.ended = true;

@@ -13,6 +13,11 @@ export async function daysOf(sql: Sql): Promise<string[]> {
   return (await sql.query<{ digits: string }>(text)).map(({ digits }) => digits.replace(/(....)(..)/, '$1-$2-'));
 }
 
+/** The first statement of a snapshot that reads the whole log. A dropped partition vanishes from older snapshots too. */
+export async function holdActivity(sql: Sql): Promise<void> {
+  await sql.query('LOCK TABLE activity_events IN ACCESS SHARE MODE');
+}
+
 /** Attaching, unlike CREATE ... PARTITION OF, does not wait for a replay or a backup that is reading the log. */
 export async function createPartition(sql: Sql, day: string): Promise<void> {
   await sql.lock('partitions');

@@ -1,5 +1,5 @@
 import { Conflict, type Database, InvalidInput, rowsOf, type Sql } from '@keyward/platform';
-import { createPartition, daysOf } from '../activity/partitions.js';
+import { createPartition, daysOf, holdActivity } from '../activity/partitions.js';
 
 /** The first line of a backup. Then each table's name stands on a line before its rows, and a last line counts them. */
 export interface BackupHeader {
@@ -8,7 +8,8 @@ export interface BackupHeader {
   days: string[];
 }
 
-const ROWS_PER_STATEMENT = 1000;
+/** A manifest's row can be half a megabyte, so both are small. */
+const [ROWS_PER_FETCH, CHARACTERS_PER_STATEMENT] = [200, 1_000_000];
 const JOBS = 'jobs';
 const PENDING_JOBS = `(SELECT t.identifier, j.payload, j.key, j.max_attempts, j.priority FROM graphile_worker._private_jobs j
   JOIN graphile_worker._private_tasks t ON t.id = j.task_id WHERE j.attempts < j.max_attempts)`;
@@ -21,6 +22,7 @@ async function tablesOf(sql: Sql): Promise<string[]> {
 
 /** The whole database as lines of JSON. It needs a snapshot. Secrets stay sealed: the operator's keys are not in it. */
 export async function* backupLines(sql: Sql): AsyncGenerator<string> {
+  await holdActivity(sql);
   const migrations = (await sql.query<{ name: string }>('SELECT name FROM migrations ORDER BY id')).map(
     ({ name }) => name,
   );
@@ -31,6 +33,8 @@ export async function* backupLines(sql: Sql): AsyncGenerator<string> {
     for await (const { line } of rowsOf<{ line: string }>(
       sql,
       `SELECT to_jsonb(r)::text AS line FROM ${table === JOBS ? PENDING_JOBS : table} r`,
+      [],
+      ROWS_PER_FETCH,
     )) {
       rows++;
       yield `${line}\n`;
@@ -62,12 +66,16 @@ export function restoreLines(
     }
     for (const day of days) await createPartition(sql, day);
     let [table, count, stated]: [string, number, number | undefined] = ['', 0, undefined];
-    const rows: string[] = [];
+    let [rows, size]: [string[], number] = [[], 0];
     for await (const line of lines) {
-      if (line.startsWith('{') && table) rows.push(line);
-      if (rows.length > 0 && (rows.length === ROWS_PER_STATEMENT || !line.startsWith('{'))) {
+      if (line.startsWith('{') && table) {
+        rows.push(line);
+        size += line.length;
+      }
+      if (rows.length > 0 && (size > CHARACTERS_PER_STATEMENT || !line.startsWith('{'))) {
         count += rows.length;
-        await insert(sql, table, rows.splice(0));
+        await insert(sql, table, rows);
+        [rows, size] = [[], 0];
       }
       if (/^\d+$/.test(line)) stated = Number(line);
       else if (!line.startsWith('{') && ![...tables, JOBS].includes((table = line.slice(1, -1))))

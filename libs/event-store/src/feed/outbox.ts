@@ -1,6 +1,6 @@
 import { Database, type Sql } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
-import { EVENT_COLUMNS, type LedgerEvent, type StoredEvent } from '../events.js';
+import { EVENT_COLUMNS, isoText, type LedgerEvent, type LogName, type StoredEvent } from '../events.js';
 
 /** An event of either log. One of the activity log has no position and no hash. */
 export type AnyEvent = StoredEvent & Partial<Pick<LedgerEvent, 'position' | 'hash'>>;
@@ -8,13 +8,23 @@ export type AnyEvent = StoredEvent & Partial<Pick<LedgerEvent, 'position' | 'has
 /** The relay gets the events of both logs; the sealer those of the activity log. */
 export type OutboxReader = 'relay' | 'seal';
 
-interface Entry {
-  id: number;
-  log: string;
-  realmIds: string[];
-  eventIds: string[];
-  times: string[];
+/** Names an event that waits for a reader. Only the sealer's entries have a digest. */
+export interface Waiting {
+  log: LogName;
+  realmId: string;
+  id: string;
+  time: string;
+  digest: string | null;
 }
+
+/** Turns rows of the outbox into a Waiting for each event. */
+export const waitingIn = (
+  rows: string,
+): string => `SELECT log, r AS "realmId", i AS id, ${isoText('t')} AS time, d AS digest
+  FROM ${rows} o, unnest(realm_ids, event_ids, times, digests) WITH ORDINALITY k (r, i, t, d, n) ORDER BY o.id, n`;
+
+const keysOf = (events: Waiting[]): string[][] =>
+  (['realmId', 'id', 'time'] as const).map((key) => events.map((event) => event[key]));
 
 export const ACTIVITY_BY_KEYS = `SELECT ${EVENT_COLUMNS} FROM unnest($1::uuid[], $2::uuid[], $3::timestamptz[]) k (r, i, t),
   LATERAL (SELECT * FROM activity_events WHERE realm_id = k.r AND time = k.t AND id = k.i LIMIT 1) e`;
@@ -38,32 +48,27 @@ export class Outbox {
   drain(
     reader: OutboxReader,
     limit: number,
-    handle: (events: AnyEvent[], sql: Sql) => Promise<AnyEvent[] | void>,
+    handle: (events: Waiting[], sql: Sql) => Promise<Waiting[] | void>,
   ): Promise<boolean> {
     return this.database.transaction(async (sql) => {
       // If this process hangs, another takes over.
       await sql.query("SET LOCAL idle_in_transaction_session_timeout = '5min'");
       await sql.lock(`outbox ${reader}`);
-      const entries = await sql.prepared<Entry>(
-        `DELETE FROM outbox WHERE reader = $1 AND id = ANY(ARRAY(
+      const events = await sql.prepared<Waiting>(
+        `WITH taken AS (DELETE FROM outbox WHERE reader = $1 AND id = ANY(ARRAY(
            SELECT id FROM (
              SELECT id, sum(size) OVER (ORDER BY id) - size AS before
              FROM (SELECT id, cardinality(event_ids) AS size FROM outbox WHERE reader = $1 ORDER BY id LIMIT $2) o
            ) counted WHERE before < $2
-         )) RETURNING id, log, realm_ids AS "realmIds", event_ids AS "eventIds", times::text[]`,
+         )) RETURNING *) ${waitingIn('taken')}`,
         [reader, limit],
       );
-      if (entries.length === 0) return false;
-      const events = await this.load(
-        sql,
-        entries.sort((a, b) => a.id - b.id),
-      );
+      if (events.length === 0) return false;
       const later = (await handle(events, sql)) ?? [];
       if (later.length > 0) {
-        const keys = [later.map(({ realmId }) => realmId), later.map(({ id }) => id), later.map(({ time }) => time)];
         await sql.query(
-          "INSERT INTO outbox (reader, log, realm_ids, event_ids, times) VALUES ($1, 'activity', $2, $3, $4)",
-          [reader, ...keys],
+          "INSERT INTO outbox (reader, log, realm_ids, event_ids, times, digests) VALUES ($1, 'activity', $2, $3, $4, $5)",
+          [reader, ...keysOf(later), later.map(({ digest }) => digest)],
         );
       }
       return events.length >= limit && later.length < events.length;
@@ -77,12 +82,10 @@ export class Outbox {
     );
   }
 
-  private async load(sql: Sql, entries: Entry[]): Promise<AnyEvent[]> {
-    const keys = (log: string): string[][] =>
-      (['realmIds', 'eventIds', 'times'] as const).map((column) =>
-        entries.flatMap((entry) => (entry.log === log ? entry[column] : [])),
-      );
-    const [ledger, activity] = [keys('ledger').slice(0, 2), keys('activity')];
+  /** The ledger's events come first, in order. */
+  async load(sql: Sql, waiting: Waiting[]): Promise<AnyEvent[]> {
+    const of = (name: LogName): string[][] => keysOf(waiting.filter(({ log }) => log === name));
+    const [ledger, activity] = [of('ledger').slice(0, 2), of('activity')];
     return [
       ...(ledger[0]!.length > 0 ? await sql.query<AnyEvent>(LEDGER_BY_KEYS, ledger) : []),
       ...(activity[0]!.length > 0 ? await sql.query<AnyEvent>(ACTIVITY_BY_KEYS, activity) : []),

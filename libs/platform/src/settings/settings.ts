@@ -69,6 +69,7 @@ export const settingsSchema = z.object({
   minRsaBits: whole(2048, 2048).describe('The smallest RSA key that a client may use.'),
   maxRsaBits: whole(8192, 2048, 16384).describe('The largest RSA key that a client may use.'),
   maxPageSize: whole(1000).describe('Limit on the items in one page of the admin API.'),
+  maxViewRows: whole(50_000).describe('Limit on the rows of one as-of view.'),
   lockoutAttempts: whole(10).describe('Wrong passwords or codes that a user may give in one window.'),
   lockoutSeconds: whole(900).describe('The length of that window.'),
   passwordMemoryKib: whole(19 * KIB, 8 * KIB).describe('Memory of one Argon2id hash.'),
