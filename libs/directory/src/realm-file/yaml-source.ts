@@ -1,4 +1,4 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, type Node, parseDocument, visit } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 
 /** The line of a value, and of each value inside it. */
 export interface Lines {
@@ -67,9 +67,7 @@ function read(text: string, variables: Variables): Source {
     const entries = isSeq(node)
       ? node.items.map((item, at) => [String(at), linesOf(item)] as const)
       : isMap(node) &&
-        node.items.map(
-          ({ key, value }) => [isScalar(key) ? String(key.value) : '', linesOf(value, key as Node)] as const,
-        );
+        node.items.map(({ key, value }) => [isScalar(key) ? String(key.value) : '', linesOf(value, key)] as const);
     return { line: lineAt(place), ...(entries && { inside: new Map(entries) }) };
   };
   // An anchor may be used any number of times, but aliases within aliases may not multiply.
