@@ -4,11 +4,11 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['dist', '.keyward'] },
+  { ignores: ['dist', '.keyward', 'apps/console/src/api/schema.d.ts'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{apps,libs,migrations}/**/*.ts'],
+    files: ['{apps,libs,migrations}/**/*.{ts,tsx}'],
     ignores: ['**/*.spec.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

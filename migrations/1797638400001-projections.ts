@@ -12,8 +12,9 @@ const PROJECTIONS = {
     'name text NOT NULL, key text NOT NULL, sid text NOT NULL, parent_ids uuid[] NOT NULL, UNIQUE (realm_id, key)',
   users: `profile jsonb NOT NULL, upn_key text, account_key text, dn_key text NOT NULL, enabled boolean NOT NULL,
     require_mfa boolean NOT NULL, epoch integer NOT NULL, group_ids uuid[] NOT NULL, password_id uuid, totp_id uuid,
-    recovery_code_ids uuid[] NOT NULL, recovery_set_id uuid, passkeys jsonb NOT NULL, link_id uuid`,
-  devices: `user_id uuid NOT NULL, description jsonb NOT NULL, enabled boolean NOT NULL, epoch integer NOT NULL,
+    recovery_code_ids uuid[] NOT NULL, recovery_set_id uuid, passkeys jsonb NOT NULL, link_id uuid,
+    role text, name_key text NOT NULL, display_key text, surname_key text`,
+  devices: `user_id uuid NOT NULL, description jsonb NOT NULL, name_key text NOT NULL, enabled boolean NOT NULL, epoch integer NOT NULL,
     alt_security_identities text[] NOT NULL, key_credential text NOT NULL, joined_at timestamptz NOT NULL`,
   hello_keys:
     'user_id uuid NOT NULL, device_id uuid NOT NULL, key_credential text NOT NULL, added_at timestamptz NOT NULL',

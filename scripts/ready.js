@@ -29,7 +29,7 @@ function localHeaders() {
 
 const sources = ['apps', 'libs', 'migrations']
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
-  .filter((file) => file.endsWith('.ts') && !file.endsWith('.spec.ts'))
+  .filter((file) => /\.(tsx?|html|js)$/.test(file) && !file.endsWith('.spec.ts'))
   .sort();
 
 const install = ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error'];

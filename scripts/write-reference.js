@@ -1,6 +1,11 @@
-// Writes the generated pages of the manual. With --check, it only fails if one is out of date.
+// Writes the generated pages of the manual, and the console's types. With --check, it only fails if one is out of date.
 import { readFileSync, writeFileSync } from 'node:fs';
+import { minifyIntrospection, outputIntrospectionFile } from '@gql.tada/internal';
+import { introspectionFromSchema } from 'graphql';
 import { format, resolveConfig } from 'prettier';
+import { describeOperations } from '../dist/apps/admin-api/src/catalogue.js';
+import { schemaOf } from '../dist/apps/admin-api/src/graphql/schema.js';
+import { realmFileJsonSchema } from '../dist/apps/admin-api/src/rest/openapi.js';
 import { STREAMS } from '../dist/libs/audit/src/index.js';
 import { settingsSchema, variableOf } from '../dist/libs/platform/src/index.js';
 
@@ -66,8 +71,37 @@ ${table(head, rowsOf('ledger'))}
 ${table(head, rowsOf('activity'))}`;
 }
 
-for (const [path, draft] of Object.entries({ 'docs/settings.md': settingsPage(), 'docs/events.md': eventsPage() })) {
-  const text = await format(draft, { ...(await resolveConfig(path)), filepath: path });
+function operationsPage() {
+  const rows = describeOperations().map(({ name, route, needs, about, run }) => [
+    code(route.replace('/realms/:realm/', '…/')),
+    run ? code(name) : '',
+    needs,
+    about,
+  ]);
+  return `# Admin operations
+
+${NOTICE}
+
+Each is a REST route below \`/api/v1\` and a GraphQL field; \`…\` stands for \`/realms/:realm\`. The role is the least that may
+call it. [Administration](administration.md) has the conventions.
+
+${table(['REST', 'GraphQL', 'Role', 'Does'], rows)}`;
+}
+
+const introspection = minifyIntrospection(introspectionFromSchema(schemaOf(describeOperations())));
+const files = {
+  'docs/settings.md': settingsPage(),
+  'docs/events.md': eventsPage(),
+  'docs/admin-api.md': operationsPage(),
+  'docs/realm-file.schema.json': `${JSON.stringify(realmFileJsonSchema())}\n`,
+  'apps/console/src/api/schema.d.ts': outputIntrospectionFile(introspection, {
+    fileType: '.d.ts',
+    shouldPreprocess: true,
+  }),
+};
+
+for (const [path, draft] of Object.entries(files)) {
+  const text = path.endsWith('.md') ? await format(draft, { ...(await resolveConfig(path)), filepath: path }) : draft;
   if (!process.argv.includes('--check')) writeFileSync(path, text);
   else if (readFileSync(path, 'utf8') !== text) {
     console.error(`${path} is out of date: run npm run docs`);

@@ -32,6 +32,27 @@ beforeAll(async () => {
   device = await Device.signedIn(realm);
 });
 
+test('everyday commands print tables or JSON and say by their status what went wrong; an export applies back', async () => {
+  const run = (line) => tool([...line.split(' '), '--realm', 'contoso']);
+  const [made, devices, missing, taken, exported] = await Promise.all([
+    run('client create job --confidential --grant client_credentials --resource https://api.test --json'),
+    run('device list --user jane'),
+    run('user show nobody'),
+    run('user create jane@contoso.test'),
+    run('export'),
+  ]);
+  expect(
+    (await realm.clientCredentials({ client_id: 'job', client_secret: JSON.parse(made.stdout).secret })).status,
+  ).toBe(200);
+  expect(devices.stdout).toMatch(new RegExp(`^id +displayName .*\\n${device.id} +Front desk`, 'i'));
+  expect([missing.status, taken.status, taken.stderr]).toEqual([
+    3,
+    5,
+    expect.stringMatching(/another user has this upn\n$/),
+  ]);
+  expect((await server.admin('POST', '/realm-files', { text: exported.stdout })).json.steps).toEqual([]);
+});
+
 test('keyward audit searches, explains, shows the past and erases', async () => {
   const { jti } = claimsOf((await device.exchange()).json.access_token);
   const username = await realm.newUser();

@@ -8,8 +8,10 @@ import { selfSigned } from '../support/certificates.js';
 import { Device } from '../support/device.js';
 import { httpClient } from '../support/http.js';
 import { listen } from '../support/partner.js';
-import { keyward, startKeyward } from '../support/processes.js';
+import { keyward, startKeyward, useOldestNode } from '../support/processes.js';
 import { Realm, STANDARD } from '../support/realm.js';
+
+useOldestNode();
 
 function dataFolder() {
   const folder = join(scratchFolder(), 'with space');

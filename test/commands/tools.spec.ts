@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import { claimsOf, newDatabase, scratchFolder, times } from '../support/basics.js';
 import { currentCode } from '../support/every-grant.js';
 import { startPartner } from '../support/partner.js';
-import { keyward, startKeyward } from '../support/processes.js';
+import { keyward, startKeyward, useOldestNode } from '../support/processes.js';
 import { API, MANAGED, PASSWORD, Realm, SECURE, STANDARD } from '../support/realm.js';
+
+useOldestNode();
 
 let dataDir, server, realm;
 const FILE =

@@ -358,7 +358,7 @@ describe('verify', () => {
     const { faults } = (await other.admin('POST', '/projections/rebuild')).json;
     expect(faults).toContainEqual(expect.stringMatching(`${await idOf(own)}: the activity event .* was removed`));
     expect((await own.refresh(refresh_token)).json.error_description).toMatch(/revoked/);
-    expect((await sound.manage('GET', '/users/jane')).groups).toEqual(['Engineering', 'Staff']);
+    expect((await sound.manage('GET', '/users/jane')).groups).toEqual(['Engineering']);
   });
 });
 

@@ -18,6 +18,7 @@ beforeAll(async () => {
   await north.apply({
     webhooks: [{ id: 'hook', url: 'https://localhost/', events: ['RealmErased'], secret: PARTNER.key }],
   });
+  await north.manage('POST', '/api-keys', { name: 'script', role: 'auditor' });
   grants = await everyGrant(north);
 });
 

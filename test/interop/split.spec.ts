@@ -175,6 +175,13 @@ test('drill: Kafka is stopped and restarted, and no sign-in fails', async () => 
   await expectNothingLost();
 });
 
+test("the admin port serves the console and the operators' sign-in, and the public port does not", async () => {
+  const { authorize } = (await split.http(`https://localhost:${split.adminPort}/console/sign-in/system`)).json;
+  const url = `${authorize}&code_challenge_method=S256&code_challenge=${'a'.repeat(43)}`;
+  expect((await split.http(url)).text).toContain('<h1>Sign in</h1>');
+  expect((await httpClient(split.ca, split.port)(url)).status).toBe(404);
+});
+
 test('drill: the worker is killed, and no sign-in fails', async () => {
   const [worker] = split.services.worker;
   expect(await underLoad(async (more) => (await worker.stop('SIGKILL'), await more(15), await worker.start()))).toEqual(

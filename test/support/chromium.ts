@@ -14,7 +14,7 @@ export async function startChromium() {
     '--disable-gpu',
     '--disable-quic',
     '--disable-background-networking',
-    '--host-resolver-rules=MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+    '--host-resolver-rules=MAP localhost 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
     '--ignore-certificate-errors',
   ];
   const browser = await chromium.launch({ executablePath: program('chromium', 'chromium'), args });

@@ -9,6 +9,8 @@ export const KEYWARD = join(ROOT, 'dist/apps/cli/src/main.js');
 
 const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('KEYWARD_')));
 
+inherited.NODE_COMPILE_CACHE = join(ROOT, 'node_modules/.cache/node');
+
 export function launch(program, args, { env = {}, input = '', ...options } = {}) {
   const child = spawn(program, args, { env: { ...inherited, ...env }, ...options });
   const output = { stdout: '', stderr: '' };
@@ -24,8 +26,10 @@ export function launch(program, args, { env = {}, input = '', ...options } = {})
 
 export const run = (program, args, options?) => launch(program, args, options).ended;
 
-/** Runs the built command, with the Node that runs npm: the oldest at hand. */
-export const NODE = process.env.npm_node_execpath ?? process.execPath;
+export let NODE = process.execPath;
+
+/** From here on the built command runs on the Node that runs npm: the oldest at hand, and the slowest to start. */
+export const useOldestNode = () => (NODE = process.env.npm_node_execpath ?? NODE);
 
 export const keyward = (args, options?) => run(NODE, [KEYWARD, ...args], options);
 

@@ -21,7 +21,7 @@ export async function startSplit({ cwd, get, put }, { port, databaseUrl, kafka }
       .split('\n')
       .map((line) => line.split(/=(.*)/).slice(0, 2)),
   );
-  const services = {};
+  const [services, pkiPort, adminPort] = [{}, await quietPort(), await quietPort()];
   for (const [name, { command, environment, deploy }] of Object.entries(compose.services).filter(
     ([, { command }]) => command?.[0] === 'serve',
   )) {
@@ -41,6 +41,7 @@ export async function startSplit({ cwd, get, put }, { port, databaseUrl, kafka }
         TRUSTED_PROXIES: '127.0.0.1',
         PORT: own,
         ADMIN_PORT: own,
+        ADMIN_HOST: `localhost:${adminPort}`,
         METRICS_PORT: `${await quietPort()}`,
         DATABASE_URL: databaseUrl,
         DATABASE_POOL: '6',
@@ -61,7 +62,6 @@ export async function startSplit({ cwd, get, put }, { port, databaseUrl, kafka }
       .map(({ start }) => start()),
   );
 
-  const [pkiPort, adminPort] = [await quietPort(), await quietPort()];
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
     .map((kind) => `${kind}_temp_path ${cwd}/${kind};`)
     .join(' ');
@@ -90,5 +90,5 @@ export async function startSplit({ cwd, get, put }, { port, databaseUrl, kafka }
   const headers = { authorization: `Bearer ${secrets.KEYWARD_ADMIN_KEY}` };
   const admin = (method, path, json?) =>
     http(`https://127.0.0.1:${adminPort}/api/v1${path}`, { method, json, headers });
-  return { services, secrets, port, pkiPort, ca, http, admin, clock: { now: Date.now } };
+  return { services, secrets, port, pkiPort, adminPort, ca, http, admin, clock: { now: Date.now } };
 }

@@ -4,7 +4,7 @@ import { fetchTrusting } from '@keyward/client';
 import { Clock, Log, readSettings } from '@keyward/platform';
 import { Server } from '../../apps/cli/src/server/server.js';
 import { withKeyFiles } from '../../apps/cli/src/server/store.js';
-import { atEnd, newDatabase, scratchFolder } from './basics.js';
+import { atEnd, defined, newDatabase, scratchFolder } from './basics.js';
 import { caOf, httpClient } from './http.js';
 import { Realm, STANDARD } from './realm.js';
 
@@ -53,8 +53,18 @@ export class World {
     return world;
   }
 
-  admin(method, path, json?) {
-    const headers = { authorization: `Bearer ${this.settings.adminKey}` };
+  get adminUrl() {
+    return `https://localhost:${this.server.ports.admin}`;
+  }
+
+  async graphql(query, variables = {}, key = this.settings.adminKey) {
+    const headers = { authorization: key && `Bearer ${key}` };
+    return (await this.http(`${this.adminUrl}/graphql`, { json: { query, variables }, headers: defined(headers) }))
+      .json;
+  }
+
+  admin(method, path, json?, key = this.settings.adminKey, more = {}) {
+    const headers = { ...(key && { authorization: `Bearer ${key}` }), ...more };
     return this.http(`https://127.0.0.1:${this.server.ports.admin}/api/v1${path}`, { method, json, headers });
   }
 

@@ -1,25 +1,33 @@
-import { Module } from '@nestjs/common';
-import { AdminCallPipe } from './admin-call.js';
-import { AuditController } from './audit.controller.js';
-import { CertificatesController } from './certificates.controller.js';
-import { DevicesController } from './devices.controller.js';
-import { FeedController } from './feed.controller.js';
-import { OperatorGuard } from './operator.guard.js';
-import { RealmFiles, RealmFilesController } from './realm-files.controller.js';
-import { RealmsController } from './realms.controller.js';
-import { UsersController } from './users.controller.js';
+import { Module, type OnModuleInit } from '@nestjs/common';
+import { HttpAdapterHost, ModuleRef } from '@nestjs/core';
+import type { FastifyInstance } from 'fastify';
+import { Callers } from './access/callers.js';
+import { SystemRealm } from './access/system-realm.js';
+import { CATALOGUE } from './catalogue.js';
+import { ConsoleController } from './console/console.controller.js';
+import { GraphqlRoute } from './graphql/graphql-route.js';
+import { Dispatcher } from './operation/dispatcher.js';
+import { Turns } from './operation/turns.js';
+import { RealmFiles } from './realms/realm-files.js';
+import { RestRoutes } from './rest/rest-routes.js';
 
-/** The API behind the operator's key. */
+/** One catalogue of operations, served as REST and as GraphQL, and the console. */
 @Module({
-  controllers: [
-    AuditController,
-    CertificatesController,
-    DevicesController,
-    FeedController,
-    RealmFilesController,
-    RealmsController,
-    UsersController,
-  ],
-  providers: [AdminCallPipe, OperatorGuard, RealmFiles],
+  controllers: [ConsoleController],
+  providers: [...CATALOGUE, Callers, Dispatcher, GraphqlRoute, RealmFiles, RestRoutes, SystemRealm, Turns],
 })
-export class AdminApiModule {}
+export class AdminApiModule implements OnModuleInit {
+  constructor(
+    private readonly host: HttpAdapterHost,
+    private readonly providers: ModuleRef,
+    private readonly rest: RestRoutes,
+    private readonly graphql: GraphqlRoute,
+  ) {}
+
+  onModuleInit(): void {
+    const fastify = this.host.httpAdapter.getInstance<FastifyInstance>();
+    const operations = CATALOGUE.flatMap((Part) => this.providers.get(Part).operations);
+    this.rest.addTo(fastify, operations);
+    this.graphql.addTo(fastify, operations);
+  }
+}

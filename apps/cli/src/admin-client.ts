@@ -25,7 +25,7 @@ export const withAdminFlags = (command: Command): Command =>
     .option('--url <url>', "the admin API's address (default: that of the data directory's server)")
     .option(
       '--key-file <file>',
-      "a file with the operator's key (default: KEYWARD_ADMIN_KEY, or the data directory's)",
+      "a file with an API key or the operator's key (default: KEYWARD_ADMIN_KEY, or the data directory's)",
     );
 
 export function trustedCa(dataDir: string, caFile?: string): string | undefined {

@@ -9,6 +9,8 @@ import { addAudit } from './commands/audit.js';
 import { addBackup } from './commands/backup.js';
 import { addBroker } from './commands/broker.js';
 import { addDemo } from './commands/demo.js';
+import { addExport } from './commands/export.js';
+import { addManagement } from './commands/management.js';
 import { addPassport } from './commands/passport.js';
 import { addPublish } from './commands/publish.js';
 import { addReplay } from './commands/replay.js';
@@ -30,6 +32,8 @@ for (const add of [
   addServe,
   addMigrate,
   addApply,
+  addExport,
+  addManagement,
   addReplay,
   addAudit,
   addPublish,
@@ -45,5 +49,5 @@ try {
   await program.parseAsync();
 } catch (error) {
   console.error(`keyward: ${describe(error)}`);
-  process.exitCode = 1;
+  process.exitCode ??= 1;
 }

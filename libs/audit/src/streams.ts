@@ -1,4 +1,4 @@
-import { Devices, Groups, HelloKeys, Users } from '@keyward/directory';
+import { ApiKeys, Devices, Groups, HelloKeys, Users } from '@keyward/directory';
 import { SpentItems, type StreamType } from '@keyward/event-store';
 import { Authorities, IssuedCertificates } from '@keyward/pki';
 import { Clients, Hosts, Partners, RealmRecords, Resources, SigningKeys, Webhooks } from '@keyward/realms';
@@ -18,6 +18,7 @@ export const STREAMS: readonly StreamType[] = [
   Users,
   Devices,
   HelloKeys,
+  ApiKeys,
   Authorities,
   IssuedCertificates,
   Trail,

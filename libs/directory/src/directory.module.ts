@@ -9,6 +9,7 @@ import { ApplicationsApplier } from './realm-file/apply-applications.js';
 import { PeopleApplier } from './realm-file/apply-people.js';
 import { ApplyRealmFileHandler } from './realm-file/apply-realm-file.js';
 import { WebhooksApplier } from './realm-file/apply-webhooks.js';
+import { RealmApplier } from './realm-file/realm-applier.js';
 import { UserEditor } from './users/user-editor.js';
 
 const providers = [
@@ -22,6 +23,7 @@ const providers = [
   PeopleApplier,
   ApplyRealmFileHandler,
   WebhooksApplier,
+  RealmApplier,
   UserEditor,
 ];
 

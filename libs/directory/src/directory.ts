@@ -41,10 +41,13 @@ export class Directory {
 
   /** With the groups that contain them. */
   async groupsOf(realm: Realm, user: User): Promise<Group[]> {
-    if (user.groupIds.length === 0) return [];
+    return user.groupIds.length === 0 ? [] : withAncestors(user.groupIds, await this.groupsById(realm));
+  }
+
+  groupsById(realm: Realm): Promise<ReadonlyMap<string, Group>> {
     const load = async (): Promise<Map<string, Group>> =>
       new Map((await this.database.manager.findBy(Group, { realmId: realm.id })).map((group) => [group.id, group]));
-    return withAncestors(user.groupIds, await this.groups.get(realm.id, load, realm.configuredAt));
+    return this.groups.get(realm.id, load, realm.configuredAt);
   }
 
   /** MS-OAPXBC 3.2.5.1.2.3: the device whose altSecurityIdentities name this certificate. */

@@ -1,3 +1,5 @@
+export * from './administrators/api-key.js';
+export * from './administrators/role.js';
 export * from './credentials/lockout.js';
 export * from './credentials/one-time-codes.js';
 export * from './credentials/passkeys.js';
@@ -14,7 +16,9 @@ export * from './realm-file/apply-applications.js';
 export * from './realm-file/apply-people.js';
 export * from './realm-file/apply-realm-file.js';
 export * from './realm-file/apply-webhooks.js';
+export * from './realm-file/export-realm-file.js';
 export * from './realm-file/plan.js';
+export * from './realm-file/realm-applier.js';
 export * from './realm-file/realm-file-schema.js';
 export * from './realm-file/realm-file.js';
 export * from './realm-file/yaml-source.js';

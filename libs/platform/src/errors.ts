@@ -3,7 +3,31 @@ export class Rejection extends Error {
   readonly status: number = 400;
 }
 
-export class InvalidInput extends Rejection {}
+export interface FieldError {
+  /** Its path, with dots between the steps. */
+  field: string;
+  message: string;
+}
+
+export class InvalidInput extends Rejection {
+  constructor(
+    message: string,
+    readonly errors?: FieldError[],
+  ) {
+    super(message);
+  }
+}
+
+export const invalidField = (field: string, message: string): InvalidInput =>
+  new InvalidInput(message, [{ field, message }]);
+
+export class Unauthorized extends Rejection {
+  override readonly status = 401;
+}
+
+export class Forbidden extends Rejection {
+  override readonly status = 403;
+}
 
 export class NotFound extends Rejection {
   override readonly status = 404;
@@ -14,7 +38,7 @@ export class NotFound extends Rejection {
 }
 
 export class Conflict extends Rejection {
-  override readonly status = 409;
+  override readonly status: number = 409;
 }
 
 export class TooLarge extends Rejection {

@@ -22,12 +22,22 @@ export const addressRange = z.string().refine((range) => {
 /** Names match in any letter case, and however their accents are composed. */
 export const foldCase = (name: string): string => name.toLowerCase().normalize('NFC');
 
+const MISSING = 'is missing';
+
 /** Parses input at the edge. The error names the field and never repeats its value. */
 export function parseInput<T>(schema: z.ZodType<T>, input: unknown): T {
   const result = schema.safeParse(input);
   if (result.success) return result.data;
-  const { path, message } = result.error.issues[0]!;
-  const field = path.map(String).join('.');
-  const value = path.reduce<unknown>((parent, key) => (parent as Record<PropertyKey, unknown> | null)?.[key], input);
-  throw new InvalidInput(field === '' ? message : value == null ? `${field} is missing` : `${field}: ${message}`);
+  const errors = result.error.issues.slice(0, 20).flatMap((issue) => {
+    const at = (...path: PropertyKey[]): string => [...issue.path, ...path].map(String).join('.');
+    if (issue.code === 'unrecognized_keys')
+      return issue.keys.slice(0, 20).map((key) => ({ field: at(key), message: 'is not a known key' }));
+    const value = issue.path.reduce<unknown>(
+      (parent, key) => (parent as Record<PropertyKey, unknown> | null)?.[key],
+      input,
+    );
+    return [{ field: at(), message: value == null && at() ? MISSING : issue.message }];
+  });
+  const { field, message } = errors[0]!;
+  throw new InvalidInput(field === '' ? message : `${field}${message === MISSING ? '' : ':'} ${message}`, errors);
 }

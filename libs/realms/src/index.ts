@@ -2,6 +2,7 @@ export * from './clients/built-in-clients.js';
 export * from './clients/client-editor.js';
 export * from './clients/client-settings.js';
 export * from './clients/client.js';
+export * from './clients/console-client.js';
 export * from './clients/redirect-uri.js';
 export * from './partners/partner.js';
 export * from './realm/host.js';

@@ -25,6 +25,16 @@ await runScenario({
     const silently = (scope) => app.acquireTokenSilent({ account: first.account, scopes: [scope] });
     return [first, await silently(`${payroll}/read`), await silently(`${api}/read`)];
   },
+  async fromConsole() {
+    const [app, { verifier, challenge }] = [
+      new PublicClientApplication({ auth: given.auth }),
+      await new CryptoProvider().generatePkceCodes(),
+    ];
+    const { code } = await asUser({
+      open: await app.getAuthCodeUrl({ ...given.request, codeChallenge: challenge, codeChallengeMethod: 'S256' }),
+    });
+    return app.acquireTokenByCode({ ...given.request, code, codeVerifier: verifier });
+  },
   interactive: () =>
     desktop().acquireTokenInteractive({ scopes: [`${api}/read`], openBrowser: (open) => asUser({ open, post: true }) }),
   password: () => byPassword(desktop(), `${api}/read`),

@@ -1,5 +1,6 @@
 import { PasswordLinks, signInNameOf } from '@keyward/directory';
 import { html } from '@keyward/platform';
+import { SYSTEM_REALM } from '@keyward/realms';
 import { Get, Post } from '@nestjs/common';
 import { Journeys } from '../journeys/journeys.js';
 import { PageController } from '../journeys/page-controller.js';
@@ -33,13 +34,12 @@ export class SetPasswordController {
   async set(@Visiting() visit: Visit): Promise<Outcome> {
     visit.resume();
     const { call, parameters } = visit;
+    const next = call.realm.record.name === SYSTEM_REALM ? `/console/realms/${SYSTEM_REALM}` : '/adfs/account';
     const refused = await this.journeys.attempt(
       visit,
       () => this.links.redeem(call, parameters.link, chosenPassword(parameters)),
       () => this.ask(visit),
     );
-    return (
-      refused ?? { title: 'Your password is set', body: html`<p>You can now <a href="/adfs/account">sign in</a>.</p>` }
-    );
+    return refused ?? { title: 'Your password is set', body: html`<p>You can now <a href="${next}">sign in</a>.</p>` };
   }
 }

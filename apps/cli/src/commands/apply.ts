@@ -9,9 +9,15 @@ async function apply(
   { dryRun, prune, ...flags }: AdminFlags & { dryRun?: boolean; prune?: boolean },
 ): Promise<void> {
   const settings = readSettings(process.env, flags);
-  const applied = await naming(path, () => {
+  const applied = await naming(path, async () => {
     const file = readRealmFile(path, settings.maxRealmFileBytes);
-    return AdminClient.of(settings, flags).send<Applied>('POST', '/realm-files', { ...file, dryRun, prune });
+    const admin = AdminClient.of(settings, flags);
+    const { role, realm } = await admin.send<{ role: string; realm?: string }>('GET', '/me');
+    return admin.send<Applied>('POST', role === 'operator' ? '/realm-files' : `/realms/${realm}/file`, {
+      ...file,
+      dryRun,
+      prune,
+    });
   });
   console.log(describePlan(applied));
 }

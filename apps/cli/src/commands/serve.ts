@@ -1,5 +1,6 @@
 import { InvalidInput, Log, migrate, readSettings, type Settings } from '@keyward/platform';
 import { Argument, type Command } from 'commander';
+import { SystemRealm } from '../../../admin-api/src/access/system-realm.js';
 import { withDataDir } from '../admin-client.js';
 import { Closer } from '../server/closer.js';
 import { APP_NAMES, type AppName } from '../server/modules.js';
@@ -22,6 +23,7 @@ async function serve(app: AppName): Promise<void> {
   const log = new Log(settings.logLevel);
   const server = await Server.start(settings, { log, apps: [app] });
   warnOfUnknownSettings(log);
+  if (app === 'admin-api') await server.app.get(SystemRealm).ensure();
   server.ready();
   console.log(`${app} is ready on port ${server.ports.realms ?? server.ports.admin}.`);
   await stopped;

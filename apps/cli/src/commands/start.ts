@@ -1,7 +1,9 @@
 import { RealmFile } from '@keyward/directory';
 import { LocalCa, Log, readSettings, type Settings, settingsSchema, variableOf } from '@keyward/platform';
-import { RealmRecord } from '@keyward/realms';
+import { AdminAddress, RealmRecord, SYSTEM_REALM } from '@keyward/realms';
 import type { Command } from 'commander';
+import { Not } from 'typeorm';
+import { SystemRealm } from '../../../admin-api/src/access/system-realm.js';
 import { recordAddress, withDataDir } from '../admin-client.js';
 import { DemoRealm } from '../demo/demo-realm.js';
 import { naming, readRealmFile } from '../realm-files.js';
@@ -38,8 +40,10 @@ function adminUrlOf({ adminBind }: Settings, port: number): string {
 }
 
 async function prepare(server: Server, settings: Settings, files: [path: string, file: RealmFile][]): Promise<void> {
+  const [system, where] = [server.app.get(SystemRealm), { name: Not(SYSTEM_REALM) }];
+  await system.ensure();
   for (const [path, file] of files) await naming(path, () => server.apply(file));
-  if (!settings.databaseUrl && !(await server.database.manager.exists(RealmRecord))) {
+  if (!settings.databaseUrl && !(await server.database.manager.exists(RealmRecord, { where }))) {
     const demo = new DemoRealm(`localhost:${server.ports.realms}`);
     await server.apply(await demo.file());
     console.log(demo.credentials);
@@ -47,13 +51,16 @@ async function prepare(server: Server, settings: Settings, files: [path: string,
   const adminUrl = adminUrlOf(settings, server.ports.admin!);
   recordAddress(settings.dataDir, adminUrl);
   server.ready();
-  const realms = await server.database.manager.find(RealmRecord, { order: { name: 'ASC' }, take: 10 });
+  const realms = await server.database.manager.find(RealmRecord, { where, order: { name: 'ASC' }, take: 10 });
   for (const {
     name,
     settings: { hosts },
   } of realms)
     console.log(`Realm ${name}: https://${hosts[0]}/adfs`);
   if (!settings.tlsCertFile) console.log(`Local CA: ${LocalCa.certificateFile(settings.dataDir)}`);
+  const link = await system.firstLink();
+  console.log(`Console: ${server.app.get(AdminAddress).url('/console')}`);
+  if (link) console.log(`Its first user is "operator". Set their password, once, at ${link}`);
   console.log(`Keyward is ready on port ${server.ports.realms}. Admin API: ${adminUrl}/api/v1`);
 }
 

@@ -37,8 +37,10 @@ export async function compose(
   apps: AppName[],
   closer: Closer,
 ): Promise<NestFastifyApplication> {
+  // The admin port also serves the pages at which operators sign in.
+  const names = new Set(apps.includes('admin-api') ? [...apps, 'authorize-service' as const] : apps);
   const app = await createApplication(
-    [PlatformModule.on(foundation), ...LIBRARIES, ...apps.map((name) => APPS[name])],
+    [PlatformModule.on(foundation), ...LIBRARIES, ...[...names].map((name) => APPS[name])],
     foundation.log,
   );
   closer.add(() => app.close());

@@ -9,9 +9,9 @@ import {
   readUserFile,
   type Settings,
 } from '@keyward/platform';
-import { Realms } from '@keyward/realms';
+import { AdminAddress, Realms } from '@keyward/realms';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import { ADMIN_PREFIX } from '../../../admin-api/src/admin-call.js';
+import { isAdminRoute } from '../../../admin-api/src/routes.js';
 import { DEVICE_REMOVAL_ROUTE } from '../../../key-provisioning-service/src/device.controller.js';
 import type { Closer } from './closer.js';
 import type { AppName } from './modules.js';
@@ -74,7 +74,14 @@ export async function openPorts(
     return listener.port;
   };
   const tls = (): Promise<TlsOptions> => tlsOf(settings, app.get(Realms));
-  const isAdmin = (route: string): boolean => route.startsWith(ADMIN_PREFIX);
+  const openAdmin = async (options: Partial<ListenerOptions>): Promise<number> => {
+    const serves = (route: string): boolean => isAdminRoute(route) || route.startsWith('/adfs/');
+    return (app.get(AdminAddress).port = await open(adminPort, serves, {
+      address: adminBind,
+      admin: true,
+      ...options,
+    }));
+  };
   const proxied = trustedProxies.length > 0 && { proxies: new AddressRanges(trustedProxies) };
 
   const ports: Ports = {};
@@ -85,11 +92,14 @@ export async function openPorts(
   if (apps.join() === 'admin-api')
     return {
       ...ports,
-      admin: await open(adminPort, isAdmin, { address: adminBind, ...(proxied || { tls: await tls() }) }),
+      admin: await openAdmin(proxied || { tls: await tls() }),
     };
-  ports.realms = await open(port, (route) => !isAdmin(route) && route !== '/metrics', proxied || { tls: await tls() });
-  if (apps.includes('admin-api'))
-    ports.admin = await open(adminPort, isAdmin, { address: adminBind, tls: await tls() });
+  ports.realms = await open(
+    port,
+    (route) => !isAdminRoute(route) && route !== '/metrics',
+    proxied || { tls: await tls() },
+  );
+  if (apps.includes('admin-api')) ports.admin = await openAdmin({ tls: await tls() });
   if (apps.includes('config-service') && pkiPort !== undefined)
     ports.pki = await open(pkiPort, (route) => route.startsWith('/pki/'));
   if (apps.includes('key-provisioning-service') && devicePort !== undefined) {

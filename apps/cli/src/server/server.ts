@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Applied, RealmFile } from '@keyward/directory';
 import { Clock, type Database, Log, migrate, Readiness, requireMigrated, type Settings } from '@keyward/platform';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import { RealmFiles } from '../../../admin-api/src/realm-files.controller.js';
+import { RealmFiles } from '../../../admin-api/src/realms/realm-files.js';
 import { Closer } from './closer.js';
 import { APP_NAMES, type AppName, compose } from './modules.js';
 import { openPorts, type Ports } from './ports.js';
@@ -38,7 +38,7 @@ export class Server {
   }
 
   apply(file: RealmFile): Promise<Applied> {
-    return this.app.get(RealmFiles).apply(randomUUID(), file);
+    return this.app.get(RealmFiles).apply({ actor: 'operator', requestId: randomUUID() }, file);
   }
 
   ready(): void {

@@ -31,13 +31,14 @@ export const eventFilter = z
     from: instant,
     to: instant,
     requestId: z.guid(),
+    order: z.enum(['oldest', 'newest']),
   })
   .partial();
 
 /** `user` is an id here. */
 export type EventFilter = z.output<typeof eventFilter>;
 
-const CONDITIONS: Record<Exclude<keyof EventFilter, 'log'>, (value: string) => string> = {
+const CONDITIONS: Record<Exclude<keyof EventFilter, 'log' | 'order'>, (value: string) => string> = {
   user: (id) => `(stream_id = ${id}::text::uuid OR data ->> 'userId' = ${id})`,
   device: (id) => `(stream_id = ${id}::text::uuid OR ${id} IN (data ->> 'deviceId', data #>> '{subject,device,id}'))`,
   client: (name) => `(lower(data ->> 'clientId') = lower(${name}) OR stream_id = ANY(ARRAY(
@@ -52,10 +53,11 @@ const CONDITIONS: Record<Exclude<keyof EventFilter, 'log'>, (value: string) => s
 /** The ledger alone is read by position; anything else by time. */
 function queryOf(
   realmId: string,
-  { log, ...filter }: EventFilter,
+  { log, order, ...filter }: EventFilter,
   after: string | undefined,
 ): [text: string, values: unknown[]] {
   const values: unknown[] = [realmId];
+  const [beyond, direction] = order === 'newest' ? ['<', 'DESC'] : ['>', 'ASC'];
   const parameter = (value: unknown): string => `$${values.push(value)}`;
   const given = Object.entries(filter).filter(([, value]) => value !== undefined);
   const conditions = [
@@ -67,8 +69,8 @@ function queryOf(
     if (!number || (log === 'ledger') === isGuid(id)) throw new InvalidInput('after is not a cursor of this search');
     conditions.push(
       log === 'ledger'
-        ? `position > ${parameter(number)}`
-        : `(e.time, id) > (${parameter(new Date(Number(number)))}, ${parameter(id)})`,
+        ? `position ${beyond} ${parameter(number)}`
+        : `(e.time, id) ${beyond} (${parameter(new Date(Number(number)))}, ${parameter(id)})`,
     );
   }
   const columns =
@@ -79,12 +81,12 @@ function queryOf(
       ? 'ledger_events'
       : `(${activity}${log ? '' : ` UNION ALL SELECT ${columns}, position, hash FROM ledger_events`})`;
   return [
-    `SELECT ${LEDGER_COLUMNS} FROM ${source} e WHERE ${conditions.join(' AND ')} ORDER BY ${log === 'ledger' ? 'position' : 'e.time, id'}`,
+    `SELECT ${LEDGER_COLUMNS} FROM ${source} e WHERE ${conditions.join(' AND ')} ORDER BY ${log === 'ledger' ? `position ${direction}` : `e.time ${direction}, id ${direction}`}`,
     values,
   ];
 }
 
-/** Searches a realm's history, oldest first. It is not for following a log: reading by time would skip events. */
+/** Searches a realm's history. It is not for following a log: reading by time would skip events. */
 @Injectable()
 export class EventSearch {
   constructor(
@@ -98,10 +100,12 @@ export class EventSearch {
     { after, limit }: { after?: string; limit: number },
   ): Promise<EventPage> {
     const [text, values] = queryOf(realmId, filter, after);
-    const stored = await this.database.query<AnyEvent>(`${text} LIMIT ${limit + 1}`, values);
     const items: ReadableEvent[] = [];
-    for await (const event of this.opened(this.database, stored.slice(0, limit))) items.push(event);
-    const last = stored.length > limit ? items.at(-1) : undefined;
+    await this.database.readRealm(realmId, async (sql) => {
+      for await (const event of this.opened(sql, await sql.query<AnyEvent>(`${text} LIMIT ${limit + 1}`, values)))
+        items.push(event);
+    });
+    const last = items.splice(limit).length > 0 ? items.at(-1) : undefined;
     return {
       items,
       next: last && (filter.log === 'ledger' ? String(last.position) : `${Date.parse(last.time)}_${last.id}`),
@@ -114,7 +118,7 @@ export class EventSearch {
     filter: EventFilter,
     read: (events: AsyncIterable<ReadableEvent>) => Promise<T>,
   ): Promise<T> {
-    return this.database.snapshot((sql) =>
+    return this.database.readRealm(realmId, (sql) =>
       read(this.opened(sql, rowsOf<AnyEvent>(sql, ...queryOf(realmId, filter, undefined)))),
     );
   }

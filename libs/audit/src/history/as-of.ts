@@ -51,7 +51,7 @@ export class AsOf {
 
   /** Without a point it is now. */
   view(realmId: string, scope: Scope, at?: Point): Promise<View> {
-    return this.database.snapshot(async (sql) => {
+    return this.database.readRealm(realmId, async (sql) => {
       const position = await this.positionOf(sql, realmId, at);
       const values = [realmId, position, scope.user ?? scope.device ?? scope.client, scope.client !== undefined];
       const state: View['state'] = {};

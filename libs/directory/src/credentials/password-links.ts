@@ -22,10 +22,16 @@ export class PasswordLinks {
     private readonly users: UserEditor,
   ) {}
 
-  async issue(origin: Origin, realm: Realm, userId: string): Promise<{ url: string; expiresAt: Date }> {
+  /** `check` sees the user under the realm's lock. */
+  async issue(
+    origin: Origin,
+    realm: Realm,
+    userId: string,
+    check = (user: User): User => user,
+  ): Promise<{ url: string; expiresAt: Date }> {
     const [linkId, expiresAt] = [randomUUID(), this.clock.now() + realm.settings.lifetimes.passwordLink * SECOND];
     await this.ledger.transact(origin, async (tx) =>
-      tx.append(Users.change(await lockedUser(tx, userId), { type: 'PasswordLinkIssued', linkId })),
+      tx.append(Users.change(check(await lockedUser(tx, userId)), { type: 'PasswordLinkIssued', linkId })),
     );
     const url = realm.url(`/adfs/set-password?link=${realm.keys.seal(LINK, { userId, linkId, expiresAt })}`);
     return { url, expiresAt: new Date(expiresAt) };

@@ -1,4 +1,5 @@
 import { Aggregate, type EventOf, Projected } from '@keyward/event-store';
+import { foldCase } from '@keyward/platform';
 import { decodeKeyCredential } from '@keyward/wire';
 import { Column, Entity } from 'typeorm';
 import { z } from 'zod';
@@ -12,6 +13,7 @@ export class Device extends Projected {
   /** Who joined it. Any user of the realm may sign in on it. */
   @Column('uuid') userId!: string;
   @Column('jsonb') description!: DeviceDescription;
+  @Column('text') nameKey!: string;
   @Column('boolean') enabled!: boolean;
   /** Rises when everything issued to the device so far must stop working. */
   @Column('integer') epoch!: number;
@@ -52,6 +54,7 @@ export const Devices = new Aggregate({
         return {
           userId: event.userId,
           description: event.personal ?? { displayName: '', osType: '', osVersion: '' },
+          nameKey: foldCase(event.personal?.displayName ?? ''),
           enabled: true,
           epoch: 0,
           altSecurityIdentities: [event.altSecurityIdentity],

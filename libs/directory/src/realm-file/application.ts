@@ -12,15 +12,22 @@ export interface Application {
   plan: Plan;
   prune: boolean;
   dryRun: boolean;
+  /** Each item in the file is whole: what it leaves out returns to its default. */
+  whole?: boolean;
+  /** The id of a row to remove. */
+  removes?: string;
 }
 
-/** A section is merged key by key. Any other value that the file gives, a list or a map, replaces the old one whole. */
-function overlay(schema: z.ZodObject, kept: JsonObject, written: JsonObject): JsonObject {
+/** A section is merged key by key. Any other value that the file gives, a list or a map, replaces the old one whole, and null unsets it. */
+export function overlay(schema: z.ZodObject, kept: JsonObject, written: JsonObject): JsonObject {
   return Object.fromEntries(
     Object.entries(schema.shape).map(([key, field]) => {
       const [old, given, section] = [kept[key], written[key], field instanceof z.ZodPrefault && field.unwrap()];
       const isSection = section instanceof z.ZodObject && isJsonObject(given);
-      return [key, isSection ? overlay(section, isJsonObject(old) ? old : {}, given) : (given ?? old)];
+      return [
+        key,
+        isSection ? overlay(section, isJsonObject(old) ? old : {}, given) : given === null ? undefined : (given ?? old),
+      ];
     }),
   );
 }
@@ -30,13 +37,13 @@ function overlay(schema: z.ZodObject, kept: JsonObject, written: JsonObject): Js
  * a file that says nothing never lets in again what an administrator has shut out.
  */
 export function settingsAfter<Schema extends z.ZodObject>(
-  { file, prune }: Application,
+  { file, prune, whole }: Application,
   path: Path,
   schema: Schema,
   current: JsonObject | undefined,
   defaults: JsonObject = {},
 ): z.output<Schema> {
-  const kept = prune ? { ...defaults, enabled: current?.enabled } : (current ?? defaults);
+  const kept = whole ? {} : prune ? { ...defaults, enabled: current?.enabled } : (current ?? defaults);
   return schema.parse(overlay(schema, kept, file.writtenAt(path)));
 }
 
@@ -52,15 +59,15 @@ export function keysOf(file: RealmFile, path: Path, names: (string | undefined)[
 }
 
 /** Gives the stored rows by key, after removing those that the file leaves out if it prunes. */
-export async function survivors<Row extends { key: string }>(
-  { prune }: Application,
+export async function survivors<Row extends { id: string; key: string }>(
+  { prune, removes }: Application,
   rows: Row[],
   listed: Set<string>,
   remove: (row: Row) => Promise<unknown>,
 ): Promise<Map<string, Row>> {
   const kept = new Map<string, Row>();
   for (const row of rows) {
-    if (prune && !listed.has(row.key)) await remove(row);
+    if (row.id === removes || (prune && !listed.has(row.key))) await remove(row);
     else kept.set(row.key, row);
   }
   return kept;

@@ -7,6 +7,7 @@ import {
   ClientEditor,
   type ClientSettings,
   clientSettings,
+  CONSOLE_CLIENT,
   isSame,
   KeyRotation,
   matchEntries,
@@ -117,7 +118,11 @@ export class ApplicationsApplier {
     const keys = await this.realms.keysOf(tx, realm);
     for (const [at, entry] of file.content.clients.entries()) {
       const [path, before] = [['clients', at], stored.get(foldCase(entry.id))];
-      checkPermissions(file, path, entry, resources);
+      if (foldCase(entry.id) === CONSOLE_CLIENT)
+        throw file.fault([...path, 'id'], `the client ${entry.id} is built in`);
+      // A scope that has since gone must not stand in the way of disabling the client.
+      const isKept = !prune && isSame(entry.permissions, before?.settings.permissions);
+      checkPermissions(file, path, isKept ? { ...entry, permissions: {} } : entry, resources);
       const settings = settingsAfter(
         application,
         path,

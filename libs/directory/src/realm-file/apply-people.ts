@@ -1,6 +1,7 @@
 import { foldCase } from '@keyward/platform';
 import { isSame, type RealmRecord } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
+import { checkRole } from '../administrators/role.js';
 import { Passwords } from '../credentials/passwords.js';
 import { Group, Groups, nextSid } from '../groups/group.js';
 import { signInNameOf } from '../users/profile.js';
@@ -13,7 +14,7 @@ import type { RealmFileContent } from './realm-file-schema.js';
 
 type Entry = RealmFileContent['users'][number];
 
-function groupNamer(groups: Map<string, Group>): (ids: string[]) => string[] {
+export function groupNamer(groups: Map<string, Group>): (ids: string[]) => string[] {
   const names = new Map([...groups.values()].map(({ id, name }) => [id, name]));
   return (ids) => ids.flatMap((id) => names.get(id) ?? []).sort();
 }
@@ -89,7 +90,7 @@ export class PeopleApplier {
         ['users'],
         entries.map((entry) => entry[field]),
       );
-    const stored = await tx.all(User);
+    const stored = prune || entries.length > 0 ? await tx.all(User) : [];
     const matches = entries.map(matcher(stored));
     const listed = new Set<User>();
     matches.forEach((user, at) => {
@@ -102,10 +103,11 @@ export class PeopleApplier {
     }
 
     const namesOf = groupNamer(groups);
-    const view = ({ profile, enabled, requireMfa, groupIds }: User): object => ({
+    const view = ({ profile, enabled, requireMfa, role, groupIds }: User): object => ({
       ...profile,
       enabled,
       requireMfa,
+      role: role ?? undefined,
       groups: namesOf(groupIds),
     });
     for (const [at, entry] of entries.entries()) {
@@ -113,7 +115,13 @@ export class PeopleApplier {
       const groupIds = names && resolve(file, ['users', at, 'groups'], 'group', names, groups).map(({ id }) => id);
       const before = matches[at];
       const user = await file.at(['users', at], () => this.upsert(application, realm, entry, before));
-      const access = { enabled: entry.enabled, requireMfa: entry.requireMfa ?? (prune ? false : undefined), groupIds };
+      const access = {
+        enabled: entry.enabled,
+        requireMfa: entry.requireMfa ?? (prune ? false : undefined),
+        groupIds,
+        role: entry.role ?? (prune ? null : undefined),
+      };
+      await file.at(['users', at, 'role'], () => checkRole(realm, entry.role));
       const after = await tx.append(Users.change(user, ...decideAccess(user, access)));
       plan.upserted('user', signInNameOf(after.profile), before && view(before), view(after));
     }
@@ -121,6 +129,7 @@ export class PeopleApplier {
 
   /** Access is granted by SID, so no two groups or users may share one. */
   async checkSids({ tx, file }: Application): Promise<void> {
+    if (file.content.groups.length + file.content.users.length === 0) return;
     const [shared] = await tx.sql.query<{ sid: string }>(
       `SELECT sid FROM (SELECT realm_id, sid FROM groups UNION ALL SELECT realm_id, profile ->> 'sid' FROM users) s
        WHERE realm_id = $1 GROUP BY sid HAVING count(*) > 1 LIMIT 1`,
@@ -144,7 +153,7 @@ export class PeopleApplier {
     entry: Entry,
     before?: User,
   ): Promise<User> {
-    const { password, totpSecret, groups, enabled, requireMfa, ...person } = entry;
+    const { password, totpSecret, groups, enabled, requireMfa, role, ...person } = entry;
     if (before) {
       const { guid, sid, dn } = before.profile;
       return this.users.describe(tx, before, { ...(prune ? { guid, sid, dn } : before.profile), ...person });

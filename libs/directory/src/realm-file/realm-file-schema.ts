@@ -11,6 +11,7 @@ import {
   webhookSettings,
 } from '@keyward/realms';
 import { z } from 'zod';
+import { role } from '../administrators/role.js';
 import { totpSecret } from '../credentials/one-time-codes.js';
 import { sid } from '../groups/group.js';
 import { profile } from '../users/profile.js';
@@ -24,7 +25,11 @@ const keytab = z
 
 const list = <Item extends z.ZodType>(item: Item): z.ZodDefault<z.ZodArray<Item>> => z.array(item).default([]);
 
-const group = z.strictObject({ name: line(), sid: sid.optional(), memberOf: z.array(line()).optional() });
+export const groupSettings = z.strictObject({
+  name: line(),
+  sid: sid.optional(),
+  memberOf: z.array(line()).optional(),
+});
 
 const user = profile.partial().extend({
   password: secret.optional(),
@@ -32,6 +37,7 @@ const user = profile.partial().extend({
   groups: z.array(line()).optional(),
   enabled: z.boolean().optional(),
   requireMfa: z.boolean().optional(),
+  role: role.optional(),
 });
 
 const client = clientSettings.extend({ secret: secret.optional(), secrets: z.array(secret).max(10).optional() });
@@ -43,7 +49,7 @@ export const realmFileSchema = realmSettings.extend({
   realm: realmName,
   kerberos: kerberosSettings.extend({ keytab: keytab.optional() }).prefault({}),
   passport: passportSettings.extend({ partners: list(partner) }).prefault({}),
-  groups: list(group),
+  groups: list(groupSettings),
   users: list(user),
   resources: list(resourceSettings),
   clients: list(client),

@@ -31,7 +31,7 @@ async function readInThread(text: string, variables: Variables): Promise<ReturnT
 export class RealmFile {
   readonly content: RealmFileContent;
 
-  private constructor(private readonly source: Source) {
+  private constructor(private readonly source: Pick<Source, 'values'> & Partial<Source>) {
     const parsed = realmFileSchema.safeParse(source.values);
     if (!parsed.success) throw new FileFault(this.describeAll(parsed.error.issues));
     this.content = parsed.data;
@@ -43,6 +43,11 @@ export class RealmFile {
     return new RealmFile(source);
   }
 
+  /** For an edit through the admin API. It has no lines, so a fault names the field of its one item. */
+  static of(values: JsonObject): RealmFile {
+    return new RealmFile({ values });
+  }
+
   /** The mapping at this path, as written. */
   writtenAt(path: Path): JsonObject {
     const value = this.valueAt(path);
@@ -50,11 +55,17 @@ export class RealmFile {
   }
 
   fault(path: Path, message: string): InvalidInput {
+    if (!this.source.lines) {
+      const field = path
+        .slice(path.findIndex((step) => typeof step === 'number') + 1)
+        .find((step) => typeof step === 'string');
+      return new FileFault(message, field ? [{ field, message }] : undefined);
+    }
     return new FileFault(`line ${this.lineOf(path)}: ${message}`);
   }
 
   /** Runs work for one item, and gives whatever it rejects that item's line. */
-  async at<T>(path: Path, work: () => Promise<T>): Promise<T> {
+  async at<T>(path: Path, work: () => Promise<T> | T): Promise<T> {
     try {
       return await work();
     } catch (error) {
@@ -69,7 +80,7 @@ export class RealmFile {
 
   /** The line of the deepest part of the path that the file has. */
   private lineOf(path: Path): number {
-    return path.reduce<Lines>((at, step) => at.inside?.get(String(step)) ?? { line: at.line }, this.source.lines).line;
+    return path.reduce<Lines>((at, step) => at.inside?.get(String(step)) ?? { line: at.line }, this.source.lines!).line;
   }
 
   private describeAll(issues: z.core.$ZodIssue[]): string {

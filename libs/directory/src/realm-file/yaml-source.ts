@@ -17,6 +17,8 @@ export type Variables = Partial<Record<string, string>>;
 /** `$${NAME}` stands for the text `${NAME}`. */
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)\}/g;
 
+const MAX_EXPANSION = 16_000_000;
+
 const SYNTAX_FAULTS: Partial<Record<string, string>> = {
   DUPLICATE_KEY: 'this key is repeated',
   TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
@@ -28,6 +30,8 @@ const SYNTAX_FAULTS: Partial<Record<string, string>> = {
 export function variablesIn(text: string): string[] {
   return [...new Set([...text.matchAll(VARIABLE)].filter(([, escaped]) => !escaped).map(([, , name]) => name!))];
 }
+
+export const escapeVariables = (text: string): string => text.replace(/\$\{[A-Za-z_]\w*\}/g, '$$$&');
 
 class Fault extends Error {}
 
@@ -45,7 +49,7 @@ function read(text: string, variables: Variables): Source {
 
   // Values are replaced after parsing, so a variable's text is never read as YAML.
   const anchors = new Set<string | undefined>();
-  let aliases = 0;
+  let [aliases, expanded] = [0, 0];
   visit(document, {
     Alias: (_, alias) => {
       if (!anchors.has(alias.source)) throw new Fault(`line ${lineAt(alias)}: a value that starts with * needs quotes`);
@@ -58,6 +62,10 @@ function read(text: string, variables: Variables): Source {
       node.value = node.value.replace(VARIABLE, (whole, escaped: string, name: string) => {
         const value = escaped ? whole.slice(1) : Object.hasOwn(variables, name) ? variables[name] : undefined;
         if (value === undefined) throw new Fault(`line ${lineAt(node)}: the variable ${name} is not set`);
+        if ((expanded += value.length) > MAX_EXPANSION)
+          throw new Fault(
+            `line ${lineAt(node)}: the variables add up to more than the limit of ${MAX_EXPANSION} characters`,
+          );
         return value;
       });
     },

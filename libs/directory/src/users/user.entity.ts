@@ -1,6 +1,7 @@
 import { Projected } from '@keyward/event-store';
 import { Column, Entity } from 'typeorm';
 import type { Profile } from './profile.js';
+import type { Role } from '../administrators/role.js';
 
 export interface Passkey {
   /** The credential's id and COSE key, in base64url. */
@@ -16,6 +17,11 @@ export class User extends Projected {
   @Column('text', { nullable: true }) upnKey!: string | null;
   @Column('text', { nullable: true }) accountKey!: string | null;
   @Column('text') dnKey!: string;
+  /** For listing and searching. */
+  @Column('text') nameKey!: string;
+  @Column('text', { nullable: true }) displayKey!: string | null;
+  @Column('text', { nullable: true }) surnameKey!: string | null;
+  @Column('text', { nullable: true }) role!: Role | null;
   @Column('boolean') enabled!: boolean;
   @Column('boolean') requireMfa!: boolean;
   /** Rises when everything issued so far must stop working. Each credential carries the value it was issued under. */

@@ -1,7 +1,8 @@
 import { Aggregate, type EventOf, type State } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
 import { z } from 'zod';
-import { type Profile, profile } from './profile.js';
+import { type Profile, profile, signInNameOf } from './profile.js';
+import { role } from '../administrators/role.js';
 import { User } from './user.entity.js';
 
 const described = { userId: z.uuid(), personal: profile.optional() };
@@ -12,9 +13,14 @@ const events = {
   UserDisabled: { about: 'The user was disabled, which ended all their credentials.', fields: {} },
   UserEnabled: { about: 'The user may sign in again.', fields: {} },
   UserSignedOut: { about: "All the user's sessions and tokens were ended.", fields: {} },
+  UserUnlocked: { about: 'An administrator lifted a lockout.', fields: {} },
   UserMfaRuleSet: {
     about: 'Whether the user always needs a second factor changed.',
     fields: { requireMfa: z.boolean() },
+  },
+  UserRoleSet: {
+    about: 'The user became an administrator of some kind, or ceased to be one.',
+    fields: { role: role.nullable() },
   },
   UserGroupsSet: { about: "The user's direct groups are now these.", fields: { groupIds: z.array(z.uuid()) } },
   PasswordSet: {
@@ -35,13 +41,16 @@ export type UserEvent = EventOf<typeof events>;
 /** An erased user's early events have no profile. The row that they lead to is removed by a later event. */
 const ERASED: Profile = { guid: '', sid: '', dn: '' };
 
-function describe(person: Profile = ERASED): Pick<User, 'profile' | 'upnKey' | 'accountKey' | 'dnKey'> {
+function describe(person: Profile = ERASED): Pick<User, 'profile' | Extract<keyof User, `${string}Key`>> {
   const keyOf = (name?: string): string | null => (name === undefined ? null : foldCase(name));
   return {
     profile: person,
     upnKey: keyOf(person.upn),
     accountKey: keyOf(person.samAccountName),
     dnKey: foldCase(person.dn),
+    nameKey: foldCase(signInNameOf(person)),
+    displayKey: keyOf(person.displayName),
+    surnameKey: keyOf(person.surname),
   };
 }
 
@@ -56,7 +65,15 @@ function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | 
         passkeys: [],
         linkId: null,
       };
-      return { ...describe(event.personal), enabled: true, requireMfa: false, epoch: 0, groupIds: [], ...credentials };
+      return {
+        ...describe(event.personal),
+        enabled: true,
+        requireMfa: false,
+        role: null,
+        epoch: 0,
+        groupIds: [],
+        ...credentials,
+      };
     }
     case 'UserDescribed':
       return { ...user, ...describe(event.personal) };
@@ -66,8 +83,15 @@ function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | 
       return { ...user, enabled: true };
     case 'UserSignedOut':
       return { ...user, epoch: user.epoch + 1 };
+    case 'UserUnlocked':
+      return user;
     case 'UserMfaRuleSet':
       return { ...user, requireMfa: event.requireMfa };
+    case 'UserRoleSet':
+      // Until now the help desk could reset this user, so no link or session of that time may gain the role.
+      return user.role
+        ? { ...user, role: event.role }
+        : { ...user, role: event.role, epoch: user.epoch + 1, linkId: null };
     case 'UserGroupsSet':
       return { ...user, groupIds: event.groupIds };
     case 'PasswordSet':
@@ -93,12 +117,13 @@ function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | 
 
 export const Users = new Aggregate({ name: 'user', log: 'ledger', entity: User, events, evolve });
 
-export type Access = Partial<Pick<User, 'enabled' | 'requireMfa' | 'groupIds'>>;
+export type Access = Partial<Pick<User, 'enabled' | 'requireMfa' | 'groupIds' | 'role'>>;
 
-export function decideAccess(user: User, { enabled, requireMfa, groupIds }: Access): UserEvent[] {
+export function decideAccess(user: User, { enabled, requireMfa, groupIds, role }: Access): UserEvent[] {
   const decided: UserEvent[] = [];
   if (enabled === !user.enabled) decided.push({ type: enabled ? 'UserEnabled' : 'UserDisabled' });
   if (requireMfa === !user.requireMfa) decided.push({ type: 'UserMfaRuleSet', requireMfa });
+  if (role !== undefined && role !== user.role) decided.push({ type: 'UserRoleSet', role });
   const sorted = groupIds && [...new Set(groupIds)].sort();
   if (sorted && sorted.join() !== user.groupIds.join()) decided.push({ type: 'UserGroupsSet', groupIds: sorted });
   return decided;

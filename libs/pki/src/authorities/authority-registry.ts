@@ -1,6 +1,7 @@
 import { Ledger, type LedgerTransaction, type Origin } from '@keyward/event-store';
 import { Clock, Conflict, Database, InvalidInput, Jobs, NotFound, Settings, Unavailable } from '@keyward/platform';
 import { Certificate, DEFAULT_LIMITS, fromPem, isGuid, Usage, verifiedKeyOfCsr } from '@keyward/wire';
+import { SYSTEM_REALM } from '@keyward/realms';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { CREATE_AUTHORITIES, ENSURE_AUTHORITIES } from '../tasks.js';
 import { pathTo } from '../trust/certificate-path.js';
@@ -24,9 +25,10 @@ export class AuthorityRegistry implements OnModuleInit {
   ) {}
 
   onModuleInit(): void {
-    this.ledger.on(['RealmCreated'], ({ sql, origin: { realmId, requestId } }) =>
-      this.jobs.add(sql, CREATE_AUTHORITIES, { realmId, requestId, actor: 'system' }),
-    );
+    this.ledger.on(['RealmCreated'], async ({ sql, origin: { realmId, requestId } }, { data }) => {
+      if (data.name !== SYSTEM_REALM)
+        await this.jobs.add(sql, CREATE_AUTHORITIES, { realmId, requestId, actor: 'system' });
+    });
   }
 
   all(realmId: string): Promise<Authority[]> {

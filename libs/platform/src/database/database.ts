@@ -37,6 +37,13 @@ export class Sql {
     return (await this.connection.query({ name, text, values })).rows as Row[];
   }
 
+  /** For the rest of the transaction, row-level security lets it read this realm's rows and no others. */
+  async confineTo(realmId: string): Promise<void> {
+    await this.query("SELECT set_config('keyward.realm', $1, true), set_config('role', 'keyward_reader', true)", [
+      realmId,
+    ]);
+  }
+
   /** Held until the transaction ends. */
   async lock(name: string): Promise<void> {
     await this.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [name]);
@@ -96,6 +103,14 @@ export class Database extends Sql {
   /** Every read sees one moment, and nothing written is kept. */
   snapshot<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
     return this.within('BEGIN ISOLATION LEVEL REPEATABLE READ', 'ROLLBACK', work);
+  }
+
+  /** A snapshot of one realm. */
+  readRealm<T>(realmId: string, work: (sql: Sql) => Promise<T>): Promise<T> {
+    return this.snapshot(async (sql) => {
+      await sql.confineTo(realmId);
+      return work(sql);
+    });
   }
 
   async close(): Promise<void> {

@@ -2,15 +2,17 @@ import { FormatError } from '@keyward/wire';
 import { HttpException } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isOutage } from '../database/database.js';
-import { Rejection } from '../errors.js';
+import { type FieldError, InvalidInput, Rejection } from '../errors.js';
 import type { Log } from '../log.js';
 
 export interface Failure {
   status: number;
   message: string;
+  errors?: FieldError[];
 }
 
 function describe(error: unknown, request: FastifyRequest, log: Log): Failure {
+  if (error instanceof InvalidInput) return { status: 400, message: error.message, errors: error.errors };
   if (error instanceof Rejection) return { status: error.status, message: error.message };
   if (error instanceof FormatError) return { status: 400, message: error.message };
   if (error instanceof HttpException && error.getStatus() < 500) {

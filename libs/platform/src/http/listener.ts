@@ -18,6 +18,8 @@ export interface ListenerOptions {
   tls?: TlsOptions;
   /** If given, only these may call, and they name the client in X-Forwarded-For. */
   proxies?: AddressRanges;
+  /** The admin port serves the realm `system` and no other, and no other port serves that one. */
+  admin?: boolean;
   /** Whether a route, given by its pattern, is offered on this port. */
   serves: (route: string) => boolean;
 }

@@ -4,13 +4,14 @@ import type { FastifyReply } from 'fastify';
 import { Log } from '../log.js';
 import { type Failure, failureOf } from './failure.js';
 
-export function sendProblem(reply: FastifyReply, { status, message }: Failure): void {
+export function sendProblem(reply: FastifyReply, { status, message, errors }: Failure): void {
   if (status === 401) reply.header('www-authenticate', 'Bearer');
   const problem = {
     type: 'about:blank',
     title: STATUS_CODES[status],
     status,
     detail: message,
+    errors,
     requestId: reply.request.id,
   };
   reply.status(status).type('application/problem+json').send(problem);

@@ -19,6 +19,11 @@ export const settingsSchema = z.object({
   port: port.default(8443).describe('The port of the realms. 0 picks a free one.'),
   adminBind: z.string().default('127.0.0.1').describe('The address of the admin port.'),
   adminPort: port.default(9443).describe('The port of the admin API. 0 picks a free one.'),
+  adminHost: z
+    .string()
+    .regex(/^[a-z\d.:[\]-]+$/, 'must be a host in lower case, with an optional port')
+    .optional()
+    .describe('The `host[:port]` at which browsers reach the admin port. Default: `localhost` and that port.'),
   devicePort: port.optional().describe('A port that asks for a client certificate, where a device removes itself.'),
   pkiPort: port.optional().describe('A plain HTTP port that serves only CA certificates and CRLs.'),
   tlsCertFile: text.describe('A PEM certificate chain for all hosts, in place of the local CA.'),
@@ -65,11 +70,12 @@ export const settingsSchema = z.object({
   maxBodyBytes: whole(256 * KIB).describe("Limit on a protocol request's body."),
   maxHeaderBytes: whole(64 * KIB).describe("Limit on a request's headers."),
   maxRealmFileBytes: whole(256 * KIB * KIB).describe('Limit on a realm file.'),
-  maxNesting: whole(32, 8, 256).describe('Limit on the depth of JSON and ASN.1 from clients.'),
+  maxNesting: whole(32, 8, 256).describe('Limit on the depth of JSON, ASN.1 and GraphQL from clients.'),
   minRsaBits: whole(2048, 2048).describe('The smallest RSA key that a client may use.'),
   maxRsaBits: whole(8192, 2048, 16384).describe('The largest RSA key that a client may use.'),
   maxPageSize: whole(1000).describe('Limit on the items in one page of the admin API.'),
   maxViewRows: whole(50_000).describe('Limit on the rows of one as-of view.'),
+  maxQueryCost: whole(50_000).describe('Limit on the cost of a GraphQL request.'),
   lockoutAttempts: whole(10).describe('Wrong passwords or codes that a user may give in one window.'),
   lockoutSeconds: whole(900).describe('The length of that window.'),
   passwordMemoryKib: whole(19 * KIB, 8 * KIB).describe('Memory of one Argon2id hash.'),

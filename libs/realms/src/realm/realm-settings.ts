@@ -10,6 +10,9 @@ export const MAX_TOKEN_SECONDS = DAY;
 /** No refresh token, session or line of primary refresh tokens lives longer. */
 export const MAX_GRANT_SECONDS = 90 * DAY;
 
+/** The built-in realm of the operators. Its host is the admin address. */
+export const SYSTEM_REALM = 'system';
+
 export const realmName = z
   .string()
   .regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be lower-case letters, digits and hyphens')

@@ -5,6 +5,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { FindOptionsWhere } from 'typeorm';
 import { Client } from '../clients/client.js';
+import { AdminAddress, consoleClientOf } from '../clients/console-client.js';
 import { Partner } from '../partners/partner.js';
 import { Resource } from '../resources/resource.js';
 import { normalHost } from '../schemas.js';
@@ -13,7 +14,7 @@ import { SigningKey } from '../signing-keys/signing-key.js';
 import { Realm } from './realm.js';
 import { RealmKeys } from './realm-keys.js';
 import { RealmRecord } from './realm-record.js';
-import { realmName } from './realm-settings.js';
+import { realmName, SYSTEM_REALM } from './realm-settings.js';
 
 interface Head {
   realmId: string;
@@ -53,11 +54,23 @@ export class Realms {
     private readonly database: Database,
     private readonly projections: Projections,
     private readonly vault: Vault,
+    private readonly adminAddress: AdminAddress,
   ) {}
 
   async callOf(request: FastifyRequest): Promise<Call> {
     const head = await this.heads.add(hostOf(request));
-    if (!head) throw new NotFound('realm', 'at this host');
+    const call = head && (await this.callAt(head, request));
+    const { admin = false } = Listener.of(request.raw).options;
+    if (!call || admin !== (call.realm.record.name === SYSTEM_REALM)) throw new NotFound('realm', 'at this host');
+    return call;
+  }
+
+  /** For a request that names its realm otherwise than by its host. */
+  async callIn(realmId: string, request: FastifyRequest): Promise<Call> {
+    return this.callAt(await this.headOf(realmId), request);
+  }
+
+  private async callAt(head: Head, request: FastifyRequest): Promise<Call> {
     const address = Listener.of(request.raw).addressOf(request.raw);
     const { realmId, position } = head;
     return {
@@ -136,7 +149,7 @@ export class Realms {
       configuredAt,
       keys: new RealmKeys(await this.vault.read(sql, realmId, record.secretId)),
       signingKeys: await KeySet.open(await all(SigningKey), (id) => this.vault.read(sql, realmId, id)),
-      clients: await all(Client),
+      clients: [...(await all(Client)), consoleClientOf(realmId, this.adminAddress)],
       resources: (await all(Resource)).map(({ settings }) => settings),
       partners: await all(Partner),
     });

@@ -60,9 +60,12 @@ export const resourceSettings = z.strictObject({
 
 export type ResourceSettings = z.output<typeof resourceSettings>;
 
+export const ADMIN_RESOURCE = 'urn:keyward:admin';
+
 export function builtInResources({ deviceRegistration }: RealmSettings): ResourceSettings[] {
   return [
     { id: USERINFO_RESOURCE, displayName: 'Your profile', groupFilter: [] },
+    { id: ADMIN_RESOURCE, displayName: 'Administration', requireMfa: true, groupFilter: [] },
     { id: HELLO_CERTIFICATE_RESOURCE, scopes: ['winhello_cert'] },
     {
       id: DEVICE_REGISTRATION_RESOURCE,

@@ -151,6 +151,7 @@ export class Sessions {
   }
 
   private async commit(call: Call, userId: string, change: Change, ...others: Change[]): Promise<Session> {
-    return (await this.activity.record(actingAs(call, 'user', userId), change, ...others)) as Session;
+    const origin = call.actor === 'anonymous' ? actingAs(call, 'user', userId) : call;
+    return (await this.activity.record(origin, change, ...others)) as Session;
   }
 }
