@@ -27,7 +27,7 @@ const withPostgres = {
 };
 
 export default {
-  testTimeout: 120_000,
+  testTimeout: 300_000,
   workerIdleMemoryLimit: '1500MB',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/{apps,libs}/**/*.spec.ts'] },

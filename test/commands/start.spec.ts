@@ -8,10 +8,8 @@ import { selfSigned } from '../support/certificates.js';
 import { Device } from '../support/device.js';
 import { httpClient } from '../support/http.js';
 import { listen } from '../support/partner.js';
-import { keyward, startKeyward, useOldestNode } from '../support/processes.js';
+import { keyward, OLDEST_NODE, startKeyward } from '../support/processes.js';
 import { Realm, STANDARD } from '../support/realm.js';
-
-useOldestNode();
 
 function dataFolder() {
   const folder = join(scratchFolder(), 'with space');
@@ -26,7 +24,7 @@ const lastLine = ({ status, stderr }) => [status, stderr.split('\n').filter((lin
 
 test('a first start makes the demo realm and private key files, logs as JSON, and stops cleanly', async () => {
   const dataDir = dataFolder();
-  const server = await startKeyward(dataDir);
+  const server = await startKeyward(dataDir, [], { node: OLDEST_NODE });
   const printed = (label) => new RegExp(`${label}: +(\\S+)`).exec(server.output.stdout)[1];
   const form = {
     grant_type: 'password',

@@ -3,10 +3,8 @@ import { join } from 'node:path';
 import { claimsOf, newDatabase, scratchFolder, times } from '../support/basics.js';
 import { currentCode } from '../support/every-grant.js';
 import { startPartner } from '../support/partner.js';
-import { keyward, startKeyward, useOldestNode } from '../support/processes.js';
+import { keyward, OLDEST_NODE, startKeyward } from '../support/processes.js';
 import { API, MANAGED, PASSWORD, Realm, SECURE, STANDARD } from '../support/realm.js';
-
-useOldestNode();
 
 let dataDir, server, realm;
 const FILE =
@@ -120,7 +118,10 @@ test('keyward migrate is safe when run several times at once, and keyward serve 
 });
 
 test('keyward demo runs the whole journey, and prints its events', async () => {
-  const { status, stdout, stderr } = await keyward(['demo'], { env: { KEYWARD_DATABASE_URL: 'never used' } });
+  const { status, stdout, stderr } = await keyward(['demo'], {
+    node: OLDEST_NODE,
+    env: { KEYWARD_DATABASE_URL: 'never used' },
+  });
   expect([status, stderr]).toEqual([0, '']);
   const story = [
     'has its certificate',

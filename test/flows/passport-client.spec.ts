@@ -1,8 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { PassportClient, passportHook, passportMiddleware, passportUserOf } from '@keyward/client';
 import express from 'express';
 import Fastify from 'fastify';
-import { atEnd } from '../support/basics.js';
+import { atEnd, quietPort, ROOT, until } from '../support/basics.js';
 import { listen, newPartnerKey, startPartner } from '../support/partner.js';
+import { launch } from '../support/processes.js';
 import { PASSWORD } from '../support/realm.js';
 import { World } from '../support/world.js';
 
@@ -43,6 +46,24 @@ function client(answers = [JANE], rewrite = undefined) {
     signIns: () => sent.filter(({ authorization }) => authorization?.includes('pwd=')),
   };
 }
+
+test('the partner site of the manual runs as it stands', async () => {
+  const [, program] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/passport.md'), 'utf8'));
+  const [own, port, key] = [await world.realm(), await quietPort(), newPartnerKey()];
+  await own.apply({ passport: { partners: [{ id: 507, key, returnUrls: [`http://localhost:${port}/`] }] } });
+  launch(process.execPath, ['--input-type=module'], {
+    input: program,
+    cwd: ROOT,
+    env: { KEYWARD_SERVER: own.url(''), PARTNER_KEY: key, PORT: `${port}` },
+  });
+  await until(() => world.http(`http://localhost:${port}/`).catch(() => false));
+  const passport = new PassportClient({
+    configurationUrl: own.url('/rdr/pprdr.asp'),
+    fetch: world.fetch,
+    prompt: () => JANE,
+  });
+  expect(await (await passport.fetch(`http://localhost:${port}/`)).text()).toBe('Hello, Jane@contoso.test');
+});
 
 test('goes through token request, sign-in and first request, and then uses its cookies', async () => {
   const { json, prompts, sent } = client();

@@ -108,7 +108,7 @@ test('a user keeps their identity through a rename by GUID; namesakes get distin
     guid: guid.toLowerCase(),
     sid: 'S-1-5-21-1-2-3-1104',
     dn,
-    groups: ['A', 'B'],
+    effectiveGroups: ['A', 'B'],
   });
 });
 
@@ -219,7 +219,7 @@ describe('the admin API', () => {
       ['GET', '/users?limit=1001', undefined, 400, /limit of 1000/],
       ['GET', '/users?after=x', undefined, 400, /not a cursor/],
       ['GET', '/events?log=activity&after=1', undefined, 400, /not a cursor/],
-      ['GET', '/users/no%00body', undefined, 404, /no user/],
+      ['GET', '/users/no%00body', undefined, 400, /control characters/],
       ['DELETE', '/devices/nonsense', undefined, 404, /no device/],
       ['PATCH', '/users/jane', { enable: true }, 400, /enable/],
       ['POST', '/certificates/00/revocation', {}, 404, /no certificate/],

@@ -1,11 +1,11 @@
 import { newDatabase, scratchFolder, sql } from './basics.js';
 import { httpClient } from './http.js';
-import { keyward, KEYWARD, launch, NODE, startKeyward, waitFor } from './processes.js';
+import { keyward, KEYWARD, launch, startKeyward, waitFor } from './processes.js';
 import { Realm, STANDARD } from './realm.js';
 
 /** One app as a process of its own. */
 export async function serve(app, env, options = {}) {
-  const started = launch(NODE, [KEYWARD, 'serve', app], {
+  const started = launch(process.execPath, [KEYWARD, 'serve', app], {
     env: { KEYWARD_PORT: '0', KEYWARD_ADMIN_PORT: '0', ...env },
     ...options,
   });

@@ -26,12 +26,10 @@ export function launch(program, args, { env = {}, input = '', ...options } = {})
 
 export const run = (program, args, options?) => launch(program, args, options).ended;
 
-export let NODE = process.execPath;
+/** The Node that runs npm. It is slow to start, so only some tests use it. */
+export const OLDEST_NODE = process.env.npm_node_execpath ?? process.execPath;
 
-/** From here on the built command runs on the Node that runs npm: the oldest at hand, and the slowest to start. */
-export const useOldestNode = () => (NODE = process.env.npm_node_execpath ?? NODE);
-
-export const keyward = (args, options?) => run(NODE, [KEYWARD, ...args], options);
+export const keyward = (args, { node = process.execPath, ...options } = {}) => run(node, [KEYWARD, ...args], options);
 
 export async function waitFor(started, pattern) {
   return until(() => {
@@ -42,9 +40,9 @@ export async function waitFor(started, pattern) {
 }
 
 /** `keyward start` as a process of its own. It has the members of a World that a Realm needs. */
-export async function startKeyward(dataDir, args = [], options = {}) {
+export async function startKeyward(dataDir, args = [], { node = process.execPath, ...options } = {}) {
   const started = launch(
-    NODE,
+    node,
     [KEYWARD, 'start', '--data-dir', dataDir, '--port', '0', '--admin-port', '0', ...args],
     options,
   );

@@ -3,6 +3,9 @@ import { Unavailable } from '../errors.js';
 const MAX_BATCH = 500;
 const MAX_WAITING = 20_000;
 
+/** Milliseconds. Only callers that met a batch under way wait so, and their batches are then fewer and larger. */
+const LINGER = 4;
+
 interface Waiting<In, Out> {
   input: In;
   resolve: (output: Out) => void;
@@ -38,6 +41,6 @@ export class Batcher<In, Out> {
       for (const { reject } of batch) reject(error);
     }
     this.running = this.waiting.length > 0;
-    if (this.running) setImmediate(() => void this.drain());
+    if (this.running) setTimeout(() => void this.drain(), LINGER);
   }
 }
