@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { connect } from 'node:tls';
 import { EmbeddedPostgres } from '@keyward/platform';
 import { atEnd, newDatabase, quietPort, rsaKey, scratchFolder, sql, times, until } from '../support/basics.js';
@@ -24,7 +24,7 @@ const lastLine = ({ status, stderr }) => [status, stderr.split('\n').filter((lin
 
 test('a first start makes the demo realm and private key files, logs as JSON, and stops cleanly', async () => {
   const dataDir = dataFolder();
-  const server = await startKeyward(dataDir, [], { node: OLDEST_NODE });
+  const server = await startKeyward(relative('.', dataDir), [], { node: OLDEST_NODE });
   const printed = (label) => new RegExp(`${label}: +(\\S+)`).exec(server.output.stdout)[1];
   const form = {
     grant_type: 'password',

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { Unavailable } from '../errors.js';
 
 const SHARED_COPIES = '/var/lib/keyward';
@@ -60,7 +60,7 @@ export class PostgresPrograms {
   start(program: 'initdb' | 'postgres', args: string[], logFile: string): ChildProcess {
     const [log, cluster] = [fs.openSync(logFile, 'a', 0o600), fs.openSync(this.cluster, 'r')];
     // The account may be unable to enter the folders above the cluster. An inherited descriptor leads past them.
-    const path = this.account && process.platform === 'linux' ? '/proc/self/fd/3' : this.cluster;
+    const path = this.account && process.platform === 'linux' ? '/proc/self/fd/3' : resolve(this.cluster);
     try {
       return spawn(this.path(program), ['-D', path, ...args], {
         ...this.account,
