@@ -72,14 +72,12 @@ export class ConsoleController {
     const asset = this.assets.get(url.slice(CONSOLE.length + 1));
     const { type, plain, gzipped } = asset ?? this.assets.get('index.html')!;
     const cache = type.startsWith('text/html') ? 'no-store' : 'max-age=31536000, immutable';
-    reply
-      .type(type)
-      .headers({
-        'cache-control': cache,
-        'content-security-policy': POLICY,
-        'referrer-policy': 'no-referrer',
-        vary: 'accept-encoding',
-      });
+    reply.type(type).headers({
+      'cache-control': cache,
+      'content-security-policy': POLICY,
+      'referrer-policy': 'no-referrer',
+      vary: 'accept-encoding',
+    });
     reply.send(
       headers['accept-encoding']?.includes('gzip') ? (reply.header('content-encoding', 'gzip'), gzipped) : plain,
     );
