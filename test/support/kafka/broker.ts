@@ -104,13 +104,17 @@ export async function startKafka() {
         { input },
       ),
 
-    /** Every message of both topics so far, as Kafka's own consumer reads them. */
-    async read() {
+    async count() {
       const offsets = await broker.tool('GetOffsetShell', ['--topic', 'keyward.*']);
-      const total = offsets
+      return offsets
         .trim()
         .split('\n')
         .reduce((sum, line) => sum + Number(line.split(':')[2]), 0);
+    },
+
+    /** Every message of both topics so far, as Kafka's own consumer reads them. */
+    async read(known?) {
+      const total = known ?? (await broker.count());
       const args = [
         '--include',
         'keyward.*',
@@ -123,6 +127,9 @@ export async function startKafka() {
       const lines = (await broker.tool('consumer.ConsoleConsumer', args))
         .split('\n')
         .filter((line) => line.includes('\t{'));
+      // The consumer stops at the total, so a message that came meanwhile may have taken an earlier one's place.
+      const now = await broker.count();
+      if (now !== total) return broker.read(now);
       return lines.map((line) => ({ key: line.split('\t')[0], event: JSON.parse(line.split('\t')[1]) }));
     },
   };
