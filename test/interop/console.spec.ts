@@ -38,7 +38,7 @@ async function look(name) {
     .first()
     .waitFor({ state: 'detached' });
   // axe would measure a colour in the middle of its transition.
-  await page.waitForFunction('document.getAnimations().every(({ playState }) => playState !== "running")');
+  await until(() => page.evaluate('document.getAnimations().every(({ playState }) => playState !== "running")'));
   await inspect(page, `console-${name}`);
 }
 
