@@ -22,6 +22,7 @@ export * from './realm-file/realm-applier.js';
 export * from './realm-file/realm-file-schema.js';
 export * from './realm-file/realm-file.js';
 export * from './realm-file/yaml-source.js';
+export * from './users/matcher.js';
 export * from './users/profile.js';
 export * from './users/user-editor.js';
 export * from './users/user.entity.js';

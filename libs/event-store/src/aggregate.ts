@@ -60,8 +60,8 @@ export class Aggregate<Row extends Projected, Types extends EventTypes> implemen
     ({ configuration: this.configuration, disposableAt: this.disposableAt } = rules);
   }
 
-  start(event: EventOf<Types>, id: string = randomUUID()): Change<Row> {
-    return { stream: this, id, events: [event] };
+  start(event: EventOf<Types>, id: string = randomUUID(), ...later: EventOf<Types>[]): Change<Row> {
+    return { stream: this, id, events: [event, ...later] };
   }
 
   change(before: Row, ...events: EventOf<Types>[]): Change<Row> {

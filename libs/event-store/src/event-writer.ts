@@ -94,6 +94,12 @@ export class EventWriter {
     return !entity || this.projections.table(entity).write(sql, change.before, after);
   }
 
+  /** For changes to one kind of stream. False if any has moved on, and the transaction must then be undone. */
+  projectAll<Row extends Projected>(sql: Sql, all: Prepared<Row>[]): Promise<boolean> {
+    const rows = all.map(({ change, after }) => ({ before: change.before, after: after! }));
+    return this.projections.table(all[0]!.change.stream.entity!).writeAll(sql, rows);
+  }
+
   async store(sql: Sql, log: LogName, events: StoredEvent[]): Promise<void> {
     if (events.length === 0) return;
     await sql.prepared(INSERT[log], [JSON.stringify(events), log === 'activity' ? events.map(digestOf) : null]);

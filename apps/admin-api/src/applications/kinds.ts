@@ -6,6 +6,7 @@ import {
   BUILT_IN_CLIENTS,
   Client,
   clientSettings,
+  conditionsOf,
   Partner,
   partnerSettings,
   type RealmSettings,
@@ -54,10 +55,7 @@ function groupsNamedBy({
   groupFilter = [],
   claims = {},
 }: Partial<Omit<ResourceSettings, 'id'>>): (string | undefined)[] {
-  const conditions = Object.values(claims).map((source) =>
-    typeof source === 'object' && 'value' in source ? source.ifMemberOf : undefined,
-  );
-  return [...allowedGroups, ...groupFilter, ...conditions];
+  return [...allowedGroups, ...groupFilter, ...Object.values(claims).flatMap(conditionsOf)];
 }
 
 export const KINDS = [

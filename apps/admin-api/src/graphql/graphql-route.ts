@@ -6,7 +6,7 @@ import { GraphQLError, parse } from 'graphql';
 import type { MercuriusContext } from 'mercurius';
 import { In } from 'typeorm';
 import { z } from 'zod';
-import { Callers } from '../access/callers.js';
+import { type Caller, Callers } from '../access/callers.js';
 import type { AdminCall } from '../operation/admin-call.js';
 import { Dispatcher } from '../operation/dispatcher.js';
 import type { Operation } from '../operation/operation.js';
@@ -58,11 +58,9 @@ export class GraphqlRoute {
     void fastify.register(async (scope) => {
       // Loaded here, so that commands and the other apps start without it.
       await scope.register((await import('mercurius')).default, {
-        schema: schemaOf<MercuriusContext>(operations, (operation, input, { reply }) =>
-          this.reporting(reply, async () =>
-            this.turns.take(await this.callers.of(reply.request), operation.heavy, () =>
-              this.run(operation, input, reply),
-            ),
+        schema: schemaOf<MercuriusContext & { caller: Caller }>(operations, (operation, input, { reply, caller }) =>
+          this.reporting(reply, () =>
+            this.turns.take(caller, operation.heavy, () => this.run(operation, input, reply)),
           ),
         ),
         loaders: Object.fromEntries(WITH_USER.map((type) => [type, { user }])),
@@ -81,11 +79,11 @@ export class GraphqlRoute {
   }
 
   private async execute(reply: FastifyReply, heavy: string[]): Promise<unknown> {
-    await this.callers.of(reply.request);
+    const caller = await this.callers.of(reply.request);
     const { query, variables, operationName } = parseInput(body, await readJson(reply.request, this.settings));
     try {
       checkLimits(parse(query, { maxTokens: MAX_TOKENS }), variables ?? {}, heavy, this.settings);
-      return await reply.graphql(query, {}, variables ?? {}, operationName ?? undefined);
+      return await reply.graphql(query, { caller }, variables ?? {}, operationName ?? undefined);
     } catch (error) {
       const [cause] = (error as { errors?: unknown[] }).errors ?? [error];
       throw cause instanceof GraphQLError ? new InvalidInput(cause.message) : error;

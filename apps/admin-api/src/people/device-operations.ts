@@ -13,7 +13,7 @@ const device = named(
   z.object({
     id: text,
     ...versioned,
-    userId: text,
+    userId: text.nullable(),
     displayName: text,
     osType: text,
     osVersion: text,
@@ -74,7 +74,7 @@ export class DeviceOperations {
       output: device,
       run: ({ device: id, version, enabled }, call) =>
         call.change(Device, { id, version }, async (tx, row) => {
-          call.mayHelp(await tx.find(User, row.userId));
+          if (row.userId) call.mayHelp(await tx.find(User, row.userId));
           return viewOf(await tx.append(Devices.change(row, ...decideEnabled(row, enabled))));
         }),
     }),

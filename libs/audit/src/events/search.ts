@@ -1,4 +1,4 @@
-import { type AnyEvent, LEDGER_COLUMNS, PersonalData } from '@keyward/event-store';
+import { type AnyEvent, LEDGER_COLUMNS, type LogName, PersonalData } from '@keyward/event-store';
 import { Database, InvalidInput, line, rowsOf, type Sql } from '@keyward/platform';
 import { isGuid } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
@@ -38,52 +38,60 @@ export const eventFilter = z
 /** `user` is an id here. */
 export type EventFilter = z.output<typeof eventFilter>;
 
-const CONDITIONS: Record<Exclude<keyof EventFilter, 'log' | 'order'>, (value: string) => string> = {
-  user: (id) => `(stream_id = ${id}::text::uuid OR data ->> 'userId' = ${id})`,
-  device: (id) => `(stream_id = ${id}::text::uuid OR ${id} IN (data ->> 'deviceId', data #>> '{subject,device,id}'))`,
-  client: (name) => `(lower(data ->> 'clientId') = lower(${name}) OR stream_id = ANY(ARRAY(
-    SELECT stream_id FROM ledger_events WHERE realm_id = $1 AND type = 'ClientConfigured' AND lower(data #>> '{settings,id}') = lower(${name}))))`,
+type Condition = (value: string, log: LogName) => string;
+
+/** Each has an index that also gives the order by time, so a page costs the same however long the log is. */
+const CONDITIONS: Record<Exclude<keyof EventFilter, 'log' | 'order'>, Condition> = {
+  user: (id) => `user_id = ${id}`,
+  device: (id) => `device_id = ${id}`,
+  // Only the event that configures a client has its name; the others of its stream have not.
+  client: (name, log) =>
+    log === 'activity'
+      ? `client_key = lower(${name})`
+      : `(client_key = lower(${name}) OR stream_id = ANY(ARRAY(SELECT stream_id FROM ledger_events
+          WHERE realm_id = $1 AND type = 'ClientConfigured' AND client_key = lower(${name}))))`,
   type: (type) => `type = ${type}`,
-  outcome: (outcome) => `(type = 'RequestRefused') = (${outcome} = 'refused')`,
-  from: (time) => `e.time >= ${time}`,
-  to: (time) => `e.time < ${time}`,
+  outcome: (outcome) => `CASE ${outcome} WHEN 'refused' THEN type = 'RequestRefused' ELSE type <> 'RequestRefused' END`,
+  from: (time) => `time >= ${time}`,
+  to: (time) => `time < ${time}`,
   requestId: (id) => `request_id = ${id}`,
+};
+
+const STORED =
+  'realm_id, id, stream_type, stream_id, version, type, schema_version, time, actor, request_id, data, personal';
+const SOURCES = {
+  ledger: `SELECT ${STORED}, position, hash FROM ledger_events`,
+  activity: `SELECT ${STORED}, NULL::bigint AS position, NULL AS hash FROM activity_events`,
 };
 
 /** The ledger alone is read by position; anything else by time. */
 function queryOf(
   realmId: string,
   { log, order, ...filter }: EventFilter,
-  after: string | undefined,
+  { after, limit }: { after?: string; limit?: number } = {},
 ): [text: string, values: unknown[]] {
   const values: unknown[] = [realmId];
   const [beyond, direction] = order === 'newest' ? ['<', 'DESC'] : ['>', 'ASC'];
   const parameter = (value: unknown): string => `$${values.push(value)}`;
-  const given = Object.entries(filter).filter(([, value]) => value !== undefined);
-  const conditions = [
-    'realm_id = $1',
-    ...given.map(([name, value]) => CONDITIONS[name as keyof typeof CONDITIONS](parameter(value))),
-  ];
+  const given = Object.entries(filter)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => [CONDITIONS[name as keyof typeof CONDITIONS], parameter(value)] as const);
+  const range = ['realm_id = $1'];
   if (after !== undefined) {
     const [, number, id = ''] = /^(\d{1,13})(?:_(.+))?$/.exec(after) ?? [];
     if (!number || (log === 'ledger') === isGuid(id)) throw new InvalidInput('after is not a cursor of this search');
-    conditions.push(
+    range.push(
       log === 'ledger'
         ? `position ${beyond} ${parameter(number)}`
-        : `(e.time, id) ${beyond} (${parameter(new Date(Number(number)))}, ${parameter(id)})`,
+        : `(time, id) ${beyond} (${parameter(new Date(Number(number)))}, ${parameter(id)})`,
     );
   }
-  const columns =
-    'realm_id, id, stream_type, stream_id, version, type, schema_version, time, actor, request_id, data, personal';
-  const activity = `SELECT ${columns}, NULL::bigint AS position, NULL AS hash FROM activity_events`;
-  const source =
-    log === 'ledger'
-      ? 'ledger_events'
-      : `(${activity}${log ? '' : ` UNION ALL SELECT ${columns}, position, hash FROM ledger_events`})`;
-  return [
-    `SELECT ${LEDGER_COLUMNS} FROM ${source} e WHERE ${conditions.join(' AND ')} ORDER BY ${log === 'ledger' ? `position ${direction}` : `e.time ${direction}, id ${direction}`}`,
-    values,
-  ];
+  const first = `ORDER BY ${log === 'ledger' ? `position ${direction}` : `e.time ${direction}, id ${direction}`} LIMIT ${limit ?? 'ALL'}`;
+  const branches = (log ? [log] : (['ledger', 'activity'] as const)).map((name) => {
+    const conditions = [...range, ...given.map(([condition, value]) => condition(value, name))];
+    return `(${SOURCES[name]} e WHERE ${conditions.join(' AND ')} ${first})`;
+  });
+  return [`SELECT ${LEDGER_COLUMNS} FROM (${branches.join(' UNION ALL ')}) e ${first}`, values];
 }
 
 /** Searches a realm's history. It is not for following a log: reading by time would skip events. */
@@ -99,11 +107,10 @@ export class EventSearch {
     filter: EventFilter,
     { after, limit }: { after?: string; limit: number },
   ): Promise<EventPage> {
-    const [text, values] = queryOf(realmId, filter, after);
+    const query = queryOf(realmId, filter, { after, limit: limit + 1 });
     const items: ReadableEvent[] = [];
     await this.database.readRealm(realmId, async (sql) => {
-      for await (const event of this.opened(sql, await sql.query<AnyEvent>(`${text} LIMIT ${limit + 1}`, values)))
-        items.push(event);
+      for await (const event of this.opened(sql, await sql.query<AnyEvent>(...query))) items.push(event);
     });
     const last = items.splice(limit).length > 0 ? items.at(-1) : undefined;
     return {
@@ -119,7 +126,7 @@ export class EventSearch {
     read: (events: AsyncIterable<ReadableEvent>) => Promise<T>,
   ): Promise<T> {
     return this.database.readRealm(realmId, (sql) =>
-      read(this.opened(sql, rowsOf<AnyEvent>(sql, ...queryOf(realmId, filter, undefined)))),
+      read(this.opened(sql, rowsOf<AnyEvent>(sql, ...queryOf(realmId, filter)))),
     );
   }
 

@@ -32,7 +32,7 @@ export class Erasure {
     return this.ledger.transact(origin, async (tx) => {
       const { sql, realmId } = tx;
       const streams = await sql.query<{ id: string; type: string }>(
-        `SELECT stream_id AS id, type FROM ledger_events WHERE realm_id = $1 AND type IN ('UserCreated', 'DeviceJoined') AND data ->> 'userId' = $2`,
+        `SELECT stream_id AS id, type FROM ledger_events WHERE realm_id = $1 AND type IN ('UserCreated', 'DeviceJoined', 'DeviceImported') AND user_id = $2`,
         [realmId, userId],
       );
       if (streams.length === 0) throw new NotFound('user', userId);

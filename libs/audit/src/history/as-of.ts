@@ -35,10 +35,11 @@ export interface View {
   state: Record<string, Record<string, JsonObject>>;
 }
 
-/** A user or a device comes with the keys, devices and certificates that name it. */
-const IN_SCOPE = `$3::text IS NULL OR stream_id IN (
-  SELECT stream_id FROM ledger_events WHERE realm_id = $1 AND CASE WHEN $4 THEN type = 'ClientConfigured' AND lower(data #>> '{settings,id}') = lower($3)
-    ELSE $3 IN (stream_id::text, data ->> 'userId', data ->> 'deviceId') END)`;
+const SCOPES: Record<keyof Scope, string> = {
+  user: 'user_id = $3',
+  device: 'device_id = $3',
+  client: "type = 'ClientConfigured' AND client_key = lower($3)",
+};
 
 /** Shows a realm as it stood, by folding its ledger up to a point. */
 @Injectable()
@@ -53,13 +54,18 @@ export class AsOf {
   view(realmId: string, scope: Scope, at?: Point): Promise<View> {
     return this.database.readRealm(realmId, async (sql) => {
       const position = await this.positionOf(sql, realmId, at);
-      const values = [realmId, position, scope.user ?? scope.device ?? scope.client, scope.client !== undefined];
+      const by = (['user', 'device', 'client'] as const).find((party) => scope[party] !== undefined);
+      // A user or a device comes with the keys, devices and certificates that name it.
+      const inScope = by
+        ? `stream_id IN (SELECT stream_id FROM ledger_events WHERE realm_id = $1 AND ${SCOPES[by]})`
+        : 'true';
+      const values = [realmId, position, ...(by ? [scope[by]] : [])];
       const state: View['state'] = {};
       const { maxViewRows } = this.settings;
       let rows = 0;
       for (const stream of STREAMS.filter(({ log, entity }) => log === 'ledger' && entity)) {
         const query = `SELECT ${EVENT_COLUMNS} FROM ledger_events WHERE realm_id = $1 AND position <= $2 AND stream_type = '${stream.name}'
-          AND (${IN_SCOPE}) ORDER BY stream_id, version`;
+          AND ${inScope} ORDER BY stream_id, version`;
         for await (const { realmId: realm, id, version, ...row } of finalRows(
           stream,
           rowsOf<StoredEvent>(sql, query, values),

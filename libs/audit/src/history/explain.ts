@@ -32,6 +32,8 @@ interface Lineage {
 
 const WHAT: Record<string, (data: Record<string, string>) => string> = {
   DeviceJoined: () => 'the device joined',
+  DeviceImported: () => 'the device was imported',
+  HelloKeyImported: () => 'the Hello key was imported',
   HelloKeyRegistered: () => 'the Hello key was registered',
   PasswordSet: () => 'the password was set',
   SignedIn: ({ method }) => `the user signed in by ${method}`,
@@ -98,7 +100,7 @@ export class Explain {
   ): Promise<Explanation['permission']> {
     const history = await this.ledger(
       realmId,
-      "type = 'ClientConfigured' AND position <= $2 AND lower(data #>> '{settings,id}') = lower($3)",
+      "type = 'ClientConfigured' AND position <= $2 AND client_key = lower($3)",
       position,
       clientId,
     );

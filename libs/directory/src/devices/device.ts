@@ -1,4 +1,4 @@
-import { Aggregate, type EventOf, Projected } from '@keyward/event-store';
+import { Aggregate, type EventOf, Projected, type State } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
 import { decodeKeyCredential } from '@keyward/wire';
 import { Column, Entity } from 'typeorm';
@@ -10,8 +10,8 @@ export type DeviceDescription = z.output<typeof description>;
 
 @Entity('devices')
 export class Device extends Projected {
-  /** Who joined it. Any user of the realm may sign in on it. */
-  @Column('uuid') userId!: string;
+  /** Who joined it, unless a computer account did so before an import. Any user of the realm may sign in on it. */
+  @Column('uuid', { nullable: true }) userId!: string | null;
   @Column('jsonb') description!: DeviceDescription;
   @Column('text') nameKey!: string;
   @Column('boolean') enabled!: boolean;
@@ -34,6 +34,15 @@ const events = {
       personal: description.optional(),
     },
   },
+  DeviceImported: {
+    about: 'A device came from another directory, or a later import changed it. New keys end what the old ones earned.',
+    fields: {
+      userId: z.uuid().nullable(),
+      altSecurityIdentities: z.array(z.string()),
+      keyCredential: z.base64(),
+      personal: description.optional(),
+    },
+  },
   DeviceDisabled: { about: 'The device was disabled, which ended all its credentials.', fields: {} },
   DeviceEnabled: { about: 'The device may be used again.', fields: {} },
   DeviceCertificateWithdrawn: {
@@ -43,6 +52,14 @@ const events = {
   DeviceRemoved: { about: 'The device was removed.', fields: {} },
 };
 
+function registered(
+  { userId, keyCredential, personal }: Pick<Device, 'userId' | 'keyCredential'> & { personal?: DeviceDescription },
+  altSecurityIdentities: string[],
+): Omit<State<Device>, 'enabled' | 'epoch' | 'joinedAt'> {
+  const description = personal ?? { displayName: '', osType: '', osVersion: '' };
+  return { userId, description, nameKey: foldCase(description.displayName), altSecurityIdentities, keyCredential };
+}
+
 export const Devices = new Aggregate({
   name: 'device',
   log: 'ledger',
@@ -51,16 +68,15 @@ export const Devices = new Aggregate({
   evolve(device, event, time) {
     switch (event.type) {
       case 'DeviceJoined':
-        return {
-          userId: event.userId,
-          description: event.personal ?? { displayName: '', osType: '', osVersion: '' },
-          nameKey: foldCase(event.personal?.displayName ?? ''),
-          enabled: true,
-          epoch: 0,
-          altSecurityIdentities: [event.altSecurityIdentity],
-          keyCredential: event.keyCredential,
-          joinedAt: time,
-        };
+        return { ...registered(event, [event.altSecurityIdentity]), enabled: true, epoch: 0, joinedAt: time };
+      case 'DeviceImported': {
+        const imported = registered(event, event.altSecurityIdentities);
+        if (!device) return { ...imported, enabled: true, epoch: 0, joinedAt: time };
+        const keepsKeys =
+          device.keyCredential === event.keyCredential &&
+          device.altSecurityIdentities.every((name) => event.altSecurityIdentities.includes(name));
+        return { ...device, ...imported, epoch: device.epoch + Number(!keepsKeys) };
+      }
       case 'DeviceDisabled':
         return { ...device, enabled: false, epoch: device.epoch + 1 };
       case 'DeviceEnabled':
@@ -75,7 +91,7 @@ export const Devices = new Aggregate({
   },
 });
 
-export function decideEnabled(device: Device, enabled: boolean): EventOf<typeof events>[] {
+export function decideEnabled(device: Pick<Device, 'enabled'>, enabled: boolean): EventOf<typeof events>[] {
   return device.enabled === enabled ? [] : [{ type: enabled ? 'DeviceEnabled' : 'DeviceDisabled' }];
 }
 

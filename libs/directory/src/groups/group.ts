@@ -7,8 +7,8 @@ import { z } from 'zod';
 export const sid = z.string().regex(/^S-1(-\d{1,15}){2,15}$/, 'must be a SID such as S-1-5-21-1-2-3-1001');
 
 /** Ledger positions are never reused, so neither is a SID that is made from one. */
-export const nextSid = (tx: LedgerTransaction, realm: RealmRecord): string =>
-  `${realm.domainSid}-${1100 + tx.head.position}`;
+export const nextSid = (tx: LedgerTransaction, realm: RealmRecord, ahead = 0): string =>
+  `${realm.domainSid}-${1100 + tx.head.position + ahead}`;
 
 @Entity('groups')
 export class Group extends Projected {

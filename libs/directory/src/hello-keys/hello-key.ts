@@ -22,12 +22,16 @@ export const HelloKeys = new Aggregate({
   events: {
     HelloKeyRegistered: {
       about: 'A user registered a Windows Hello key from a device.',
-      fields: { userId: z.uuid(), deviceId: z.uuid(), signInId: z.uuid(), keyCredential: z.base64() },
+      fields: { userId: z.uuid(), deviceId: z.guid(), signInId: z.uuid(), keyCredential: z.base64() },
+    },
+    HelloKeyImported: {
+      about: 'A Windows Hello key came from another directory.',
+      fields: { userId: z.uuid(), deviceId: z.guid(), keyCredential: z.base64() },
     },
     HelloKeyRemoved: { about: 'The key was removed, which ended what it had earned.', fields: { userId: z.uuid() } },
   },
   evolve: (_, event, time) =>
-    event.type === 'HelloKeyRegistered'
+    event.type !== 'HelloKeyRemoved'
       ? { userId: event.userId, deviceId: event.deviceId, keyCredential: event.keyCredential, addedAt: time }
       : undefined,
 });

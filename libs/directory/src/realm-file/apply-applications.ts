@@ -7,6 +7,7 @@ import {
   ClientEditor,
   type ClientSettings,
   clientSettings,
+  conditionsOf,
   CONSOLE_CLIENT,
   isSame,
   KeyRotation,
@@ -51,10 +52,7 @@ function checkGroupNames(file: RealmFile, path: Path, resource: ResourceSettings
     ['groupFilter'],
     resource.groupFilter?.filter((name) => !name.endsWith('*')),
   );
-  for (const [claim, source] of Object.entries(resource.claims)) {
-    if (typeof source === 'object' && 'value' in source && source.ifMemberOf)
-      check(['claims', claim], [source.ifMemberOf]);
-  }
+  for (const [claim, source] of Object.entries(resource.claims)) check(['claims', claim], conditionsOf(source));
 }
 
 /** The resources, clients and Passport partners of a realm file. */

@@ -4,38 +4,20 @@ import { Injectable } from '@nestjs/common';
 import { checkRole } from '../administrators/role.js';
 import { Passwords } from '../credentials/passwords.js';
 import { Group, Groups, nextSid } from '../groups/group.js';
+import { matcher } from '../users/matcher.js';
 import { signInNameOf } from '../users/profile.js';
-import { User } from '../users/user.entity.js';
 import { UserEditor } from '../users/user-editor.js';
+import { User } from '../users/user.entity.js';
 import { decideAccess, Users } from '../users/user.js';
 import { type Application, keysOf, resolve, survivors } from './application.js';
-import type { Path } from './realm-file.js';
 import type { RealmFileContent } from './realm-file-schema.js';
+import type { Path } from './realm-file.js';
 
 type Entry = RealmFileContent['users'][number];
 
 export function groupNamer(groups: Map<string, Group>): (ids: string[]) => string[] {
   const names = new Map([...groups.values()].map(({ id, name }) => [id, name]));
   return (ids) => ids.flatMap((id) => names.get(id) ?? []).sort();
-}
-
-/**
- * Finds the stored user that an entry means: by GUID, else by UPN. An account name counts only where one side has no
- * UPN, so that a newcomer who is given a leaver's account name does not inherit the account.
- */
-function matcher(users: User[]): (entry: Entry) => User | undefined {
-  const index = (keyOf: (user: User) => string | null): Map<string | null, User> =>
-    new Map(users.map((user) => [keyOf(user), user]));
-  const [byGuid, byUpn, byAccount] = [
-    index((user) => user.profile.guid),
-    index((user) => user.upnKey),
-    index((user) => user.accountKey),
-  ];
-  return ({ guid, upn, samAccountName }) => {
-    if (guid) return byGuid.get(guid);
-    const namesake = byAccount.get(foldCase(samAccountName ?? ''));
-    return byUpn.get(foldCase(upn ?? '')) ?? (upn && namesake?.upnKey ? undefined : namesake);
-  };
 }
 
 /** The groups and users of a realm file. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type LedgerTransaction, PersonalData, Vault } from '@keyward/event-store';
+import { type Change, type LedgerTransaction, PersonalData, Vault } from '@keyward/event-store';
 import { codeOf, Conflict, foldCase, InvalidInput, NotFound } from '@keyward/platform';
 import { isSame, type RealmRecord } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
@@ -9,7 +9,7 @@ import { nextSid } from '../groups/group.js';
 import { HelloKey, removeHelloKeys } from '../hello-keys/hello-key.js';
 import { defaultDn, type Profile, signInNameOf } from './profile.js';
 import { User } from './user.entity.js';
-import { Users } from './user.js';
+import { type Access, decideAccess, FIRST_ACCESS, Users } from './user.js';
 
 /** The indexes are named `users_unique_<field>`. */
 async function claimingNames(append: Promise<User>): Promise<User> {
@@ -38,16 +38,32 @@ export class UserEditor {
   ) {}
 
   async create(tx: LedgerTransaction, realm: RealmRecord, given: Partial<Profile>): Promise<User> {
-    if (signInNameOf(given) === '') throw new InvalidInput('a user needs a upn or a samAccountName');
-    const userId = randomUUID();
-    await this.personalData.createKey(tx.sql, tx.realmId, userId);
-    const personal = {
-      guid: userId,
-      sid: nextSid(tx, realm),
-      ...given,
-      dn: given.dn ?? (await this.freeDn(tx, realm, given)),
-    };
-    return claimingNames(tx.append(Users.start({ type: 'UserCreated', userId, personal }, userId)));
+    const [change] = await this.starts(tx, realm, [{ profile: given, access: {} }]);
+    return claimingNames(tx.append(change!));
+  }
+
+  /** The changes that make these users. They must be the next that the transaction appends. */
+  async starts(
+    tx: LedgerTransaction,
+    realm: RealmRecord,
+    people: { profile: Partial<Profile>; access: Access }[],
+    isReserved: (dnKey: string) => boolean = () => false,
+  ): Promise<Change<User>[]> {
+    if (people.some(({ profile }) => signInNameOf(profile) === ''))
+      throw new InvalidInput('a user needs a upn or a samAccountName');
+    const ids = people.map(() => randomUUID());
+    await this.personalData.createKeys(tx.sql, tx.realmId, ids);
+    const dns = await this.dnsOf(
+      tx,
+      realm,
+      people.map(({ profile }) => profile),
+      isReserved,
+    );
+    return people.map(({ profile, access }, at) => {
+      const userId = ids[at]!;
+      const personal = { guid: userId, sid: nextSid(tx, realm, at), ...profile, dn: dns[at]! };
+      return Users.start({ type: 'UserCreated', userId, personal }, userId, ...decideAccess(FIRST_ACCESS, access));
+    });
   }
 
   async describe(tx: LedgerTransaction, user: User, personal: Profile): Promise<User> {
@@ -94,10 +110,24 @@ export class UserEditor {
   }
 
   /** Two people may share a display name, but a DN is a certificate's subject and must name one of them. */
-  private async freeDn(tx: LedgerTransaction, realm: RealmRecord, person: Partial<Profile>): Promise<string> {
-    const domain = person.upn?.split('@')[1] ?? realm.name;
-    const dn = defaultDn(person.displayName ?? signInNameOf(person), domain);
-    const taken = (await tx.all(User, { dnKey: foldCase(dn) })).length > 0;
-    return taken ? defaultDn(`${person.displayName ?? 'User'} (${signInNameOf(person)})`, domain) : dn;
+  private async dnsOf(
+    { sql, realmId }: LedgerTransaction,
+    realm: RealmRecord,
+    people: Partial<Profile>[],
+    isReserved: (dnKey: string) => boolean,
+  ): Promise<string[]> {
+    const dnOf = ({ upn }: Partial<Profile>, name: string): string => defaultDn(name, upn?.split('@')[1] ?? realm.name);
+    const wanted = people.map((person) => person.dn ?? dnOf(person, person.displayName ?? signInNameOf(person)));
+    const stored = await sql.prepared<{ key: string }>(
+      'SELECT key FROM unnest($2::text[]) key, LATERAL (SELECT FROM users WHERE realm_id = $1 AND dn_key = key LIMIT 1) u',
+      [realmId, wanted.filter((_, at) => !people[at]!.dn).map(foldCase)],
+    );
+    const taken = new Set(stored.map(({ key }) => key));
+    return people.map((person, at) => {
+      const key = foldCase(wanted[at]!);
+      const isFree = person.dn !== undefined || !(taken.has(key) || isReserved(key));
+      taken.add(key);
+      return isFree ? wanted[at]! : dnOf(person, `${person.displayName ?? 'User'} (${signInNameOf(person)})`);
+    });
   }
 }

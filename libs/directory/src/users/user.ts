@@ -54,6 +54,8 @@ function describe(person: Profile = ERASED): Pick<User, 'profile' | Extract<keyo
   };
 }
 
+export const FIRST_ACCESS: Required<Access> = { enabled: true, requireMfa: false, role: null, groupIds: [] };
+
 function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | undefined {
   switch (event.type) {
     case 'UserCreated': {
@@ -67,11 +69,8 @@ function evolve(user: State<User>, event: UserEvent, time: Date): State<User> | 
       };
       return {
         ...describe(event.personal),
-        enabled: true,
-        requireMfa: false,
-        role: null,
+        ...FIRST_ACCESS,
         epoch: 0,
-        groupIds: [],
         ...credentials,
       };
     }
@@ -119,7 +118,7 @@ export const Users = new Aggregate({ name: 'user', log: 'ledger', entity: User, 
 
 export type Access = Partial<Pick<User, 'enabled' | 'requireMfa' | 'groupIds' | 'role'>>;
 
-export function decideAccess(user: User, { enabled, requireMfa, groupIds, role }: Access): UserEvent[] {
+export function decideAccess(user: Required<Access>, { enabled, requireMfa, groupIds, role }: Access): UserEvent[] {
   const decided: UserEvent[] = [];
   if (enabled === !user.enabled) decided.push({ type: enabled ? 'UserEnabled' : 'UserDisabled' });
   if (requireMfa === !user.requireMfa) decided.push({ type: 'UserMfaRuleSet', requireMfa });

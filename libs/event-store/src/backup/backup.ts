@@ -14,10 +14,14 @@ const JOBS = 'jobs';
 const PENDING_JOBS = `(SELECT t.identifier, j.payload, j.key, j.max_attempts, j.priority FROM graphile_worker._private_jobs j
   JOIN graphile_worker._private_tasks t ON t.id = j.task_id WHERE j.attempts < j.max_attempts)`;
 
-async function tablesOf(sql: Sql): Promise<string[]> {
-  const text = `SELECT relname FROM pg_class WHERE relnamespace = current_schema()::regnamespace AND relkind IN ('r', 'p')
-    AND NOT relispartition AND relname <> 'migrations' ORDER BY 1`;
-  return (await sql.query<{ relname: string }>(text)).map(({ relname }) => relname);
+/** Each table, with the list of its columns that are not computed from others. */
+async function tablesOf(sql: Sql): Promise<Map<string, string>> {
+  const tables = await sql.query<{ name: string; columns: string }>(
+    `SELECT relname AS name, string_agg(quote_ident(attname), ',') AS columns FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
+     WHERE relnamespace = current_schema()::regnamespace AND relkind IN ('r', 'p') AND NOT relispartition AND relname <> 'migrations'
+       AND attnum > 0 AND NOT attisdropped AND attgenerated = '' GROUP BY 1 ORDER BY 1`,
+  );
+  return new Map(tables.map(({ name, columns }) => [name, columns]));
 }
 
 /** The whole database as lines of JSON. It needs a snapshot. Secrets stay sealed: the operator's keys are not in it. */
@@ -28,11 +32,11 @@ export async function* backupLines(sql: Sql): AsyncGenerator<string> {
   );
   yield `${JSON.stringify({ keywardBackup: 1, migrations, days: await daysOf(sql) } satisfies BackupHeader)}\n`;
   let rows = 0;
-  for (const table of [...(await tablesOf(sql)), JOBS]) {
+  for (const [table, columns] of [...(await tablesOf(sql)), [JOBS]]) {
     yield `${JSON.stringify(table)}\n`;
     for await (const { line } of rowsOf<{ line: string }>(
       sql,
-      `SELECT to_jsonb(r)::text AS line FROM ${table === JOBS ? PENDING_JOBS : table} r`,
+      `SELECT to_jsonb(r)::text AS line FROM ${table === JOBS ? PENDING_JOBS : `(SELECT ${columns} FROM ${table})`} r`,
       [],
       ROWS_PER_FETCH,
     )) {
@@ -43,12 +47,12 @@ export async function* backupLines(sql: Sql): AsyncGenerator<string> {
   yield `${rows}\n`;
 }
 
-function insert(sql: Sql, table: string, rows: string[]): Promise<unknown> {
+function insert(sql: Sql, table: string, columns: string | undefined, rows: string[]): Promise<unknown> {
   const text =
     table === JOBS
       ? `SELECT graphile_worker.add_job(identifier, payload, job_key := key, max_attempts := max_attempts, priority := priority)
          FROM jsonb_to_recordset($1) j (identifier text, payload json, key text, max_attempts integer, priority integer)`
-      : `INSERT INTO ${table} OVERRIDING SYSTEM VALUE SELECT * FROM jsonb_populate_recordset(NULL::${table}, $1)`;
+      : `INSERT INTO ${table} (${columns}) OVERRIDING SYSTEM VALUE SELECT ${columns} FROM jsonb_populate_recordset(NULL::${table}, $1)`;
   return sql.query(text, [`[${rows.join()}]`]);
 }
 
@@ -60,7 +64,7 @@ export function restoreLines(
 ): Promise<number> {
   return database.transaction(async (sql) => {
     const tables = await tablesOf(sql);
-    for (const table of tables) {
+    for (const table of tables.keys()) {
       if ((await sql.query(`SELECT FROM ${table} LIMIT 1`)).length > 0)
         throw new Conflict('the database is not empty: restore into a new one');
     }
@@ -74,11 +78,11 @@ export function restoreLines(
       }
       if (rows.length > 0 && (size > CHARACTERS_PER_STATEMENT || !line.startsWith('{'))) {
         count += rows.length;
-        await insert(sql, table, rows);
+        await insert(sql, table, tables.get(table), rows);
         [rows, size] = [[], 0];
       }
       if (/^\d+$/.test(line)) stated = Number(line);
-      else if (!line.startsWith('{') && ![...tables, JOBS].includes((table = line.slice(1, -1))))
+      else if (!line.startsWith('{') && ![...tables.keys(), JOBS].includes((table = line.slice(1, -1))))
         throw new InvalidInput('the backup names a table that its schema lacks');
     }
     if (stated !== count) throw new InvalidInput('the backup is cut short or damaged');

@@ -1,4 +1,4 @@
-import { BoundedQueue, Database, type Sql } from '@keyward/platform';
+import { Database, Queues, slicesOf, type Sql } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { retryOnConflict } from '../aggregate.js';
 import { EventWriter } from '../event-writer.js';
@@ -15,7 +15,7 @@ const EVENTS_PER_STATEMENT = 1000;
 export class Ledger {
   private readonly reactions = new Map<string, Reaction[]>();
   /** Writers to one realm wait here, not at its head row, where each would hold a connection. */
-  private readonly queues = new Map<string, BoundedQueue>();
+  private readonly queues = new Queues('changes to this realm', 1, 1000);
 
   constructor(
     private readonly database: Database,
@@ -28,15 +28,9 @@ export class Ledger {
   }
 
   /** Commits all that `decide` appends, or nothing. It runs again if it appended to a state that was out of date. */
-  async transact<T>(origin: Origin, decide: (transaction: LedgerTransaction) => Promise<T>): Promise<T> {
-    const queue = this.queues.get(origin.realmId) ?? new BoundedQueue('changes to this realm', 1, 1000);
-    this.queues.set(origin.realmId, queue);
-    try {
-      const attempt = (): Promise<T> => this.database.transaction((sql) => this.transactWithin(sql, origin, decide));
-      return await queue.run(() => retryOnConflict(attempt, 3));
-    } finally {
-      if (queue.idle) this.queues.delete(origin.realmId);
-    }
+  transact<T>(origin: Origin, decide: (transaction: LedgerTransaction) => Promise<T>): Promise<T> {
+    const attempt = (): Promise<T> => this.database.transaction((sql) => this.transactWithin(sql, origin, decide));
+    return this.queues.run(origin.realmId, () => retryOnConflict(attempt, 3));
   }
 
   /** Joins a transaction that is already open. The realm stays locked until that ends. */
@@ -55,9 +49,8 @@ export class Ledger {
     );
     const transaction = new LedgerTransaction(sql, origin, head!, this.writer, this.react);
     const result = await decide(transaction);
-    for (let at = 0; at < transaction.events.length; at += EVENTS_PER_STATEMENT) {
-      await this.writer.store(sql, 'ledger', transaction.events.slice(at, at + EVENTS_PER_STATEMENT));
-    }
+    for (const events of slicesOf(transaction.events, EVENTS_PER_STATEMENT))
+      await this.writer.store(sql, 'ledger', events);
     const { position, hash, configuredAt, erased } = head!;
     const text =
       'UPDATE ledger_heads SET position = $2, hash = $3, configured_at = $4, erased = $5 WHERE realm_id = $1';

@@ -32,6 +32,30 @@ export class Table<Row extends Projected = Projected> {
     return written.length === 1;
   }
 
+  /** False if any row was not as its `before` has it. The others have then been written. */
+  async writeAll(sql: Sql, rows: { before?: Row; after: Row }[]): Promise<boolean> {
+    const [added, changed] = [rows.filter(({ before }) => !before), rows.filter(({ before }) => before)];
+    let written =
+      added.length &&
+      (await this.insert(
+        sql,
+        added.map(({ after }) => after),
+      ));
+    if (changed.length > 0) {
+      // As an upsert it goes by the primary key, whatever the planner believes about the table's size.
+      const text = `INSERT INTO ${this.name} AS t SELECT * FROM jsonb_populate_recordset(NULL::${this.name}, $1)
+        ON CONFLICT (realm_id, id) DO UPDATE SET ${this.assignments.replaceAll(' n.', ' excluded.')}
+        WHERE t.version = ($2::jsonb -> t.id::text)::integer RETURNING xmax <> 0 AS existed`;
+      const versions = Object.fromEntries(changed.map(({ before }) => [before!.id, before!.version]));
+      const updated = await sql.prepared<{ existed: boolean }>(text, [
+        this.toJson(changed.map(({ after }) => after)),
+        versions,
+      ]);
+      written += updated.filter(({ existed }) => existed).length;
+    }
+    return written === rows.length;
+  }
+
   /** Gives the number of rows that were new. */
   async insert(sql: Sql, rows: Row[], into = this.name): Promise<number> {
     const text = `INSERT INTO ${into} SELECT * FROM jsonb_populate_recordset(NULL::${this.name}, $1)

@@ -14,20 +14,28 @@ const ownerOf = ({ realmId, data }: Envelope): string => (data.userId as string 
 /** Seals personal fields under a key for each user. That key is the vault entry with the user's id. */
 @Injectable()
 export class PersonalData {
-  /** For sealing only: what is sealed under a key that has since been destroyed is unreadable, as it should be. */
-  private readonly sealingKeys = new LRUCache<string, Buffer>({ max: 100_000, ttl: HOUR });
+  /** For sealing only: what is sealed under a key that has since been destroyed is unreadable, as it should be.
+   * The keys are text, since a small Buffer keeps the whole slab that it was cut from alive. */
+  private readonly sealingKeys = new LRUCache<string, string>({ max: 100_000, ttl: HOUR });
 
   constructor(private readonly vault: Vault) {}
 
-  async createKey(sql: Sql, realmId: string, ownerId: string): Promise<void> {
-    await this.vault.put(sql, realmId, randomBytes(32), ownerId);
+  /** Each owner must have a new id, since the key is remembered even if the transaction is undone. */
+  async createKeys(sql: Sql, realmId: string, ownerIds: string[]): Promise<void> {
+    const keys = new Map(ownerIds.map((id) => [id, randomBytes(32)]));
+    await this.vault.putAll(sql, realmId, keys);
+    for (const [id, key] of keys) this.sealingKeys.set(realmId + id, key.toString('base64'));
   }
 
   async seal(sql: Sql, event: Envelope, personal: object): Promise<string | null> {
     const name = event.realmId + ownerOf(event);
     let key = this.sealingKeys.get(name);
-    if (!key) this.sealingKeys.set(name, (key = await this.vault.find(sql, event.realmId, ownerOf(event))));
-    return key ? sealJson(key, `personal ${event.id}`, personal) : null;
+    if (!key)
+      this.sealingKeys.set(
+        name,
+        (key = (await this.vault.find(sql, event.realmId, ownerOf(event)))?.toString('base64')),
+      );
+    return key ? sealJson(Buffer.from(key, 'base64'), `personal ${event.id}`, personal) : null;
   }
 
   /** Opens the events of one query or replay. An erased user's fields come back as undefined. */

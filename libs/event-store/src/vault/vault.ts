@@ -10,9 +10,14 @@ export class Safe {
 
   /** Gives the id by which an event names the entry. */
   async put(sql: Sql, realmId: string, secret: Buffer | string, id: string = randomUUID()): Promise<string> {
-    const sealed = seal(this.key, `vault ${realmId} ${id}`, Buffer.from(secret));
-    await sql.prepared('INSERT INTO vault_entries (realm_id, id, sealed) VALUES ($1, $2, $3)', [realmId, id, sealed]);
+    await this.putAll(sql, realmId, new Map([[id, Buffer.from(secret)]]));
     return id;
+  }
+
+  async putAll(sql: Sql, realmId: string, secrets: Map<string, Buffer>): Promise<void> {
+    const sealed = [...secrets].map(([id, secret]) => seal(this.key, `vault ${realmId} ${id}`, secret));
+    const text = 'INSERT INTO vault_entries (realm_id, id, sealed) SELECT $1, * FROM unnest($2::uuid[], $3::bytea[])';
+    await sql.prepared(text, [realmId, [...secrets.keys()], sealed]);
   }
 
   async find(sql: Sql, realmId: string, id: string): Promise<Buffer | undefined> {

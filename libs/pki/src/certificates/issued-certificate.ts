@@ -46,7 +46,7 @@ export const IssuedCertificates = new Aggregate({
         thumbprint: z.string(),
         digest: z.string(),
         userId: z.uuid(),
-        deviceId: z.uuid().nullable(),
+        deviceId: z.guid().nullable(),
         helloKeyId: z.uuid().nullable(),
         signInId: z.uuid(),
         grantIds: z.array(z.uuid()),

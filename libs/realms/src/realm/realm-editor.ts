@@ -28,7 +28,7 @@ export class RealmEditor {
   ) {}
 
   async create(tx: LedgerTransaction, name: string, settings: RealmSettings): Promise<RealmRecord> {
-    await this.personalData.createKey(tx.sql, tx.realmId, tx.realmId);
+    await this.personalData.createKeys(tx.sql, tx.realmId, [tx.realmId]);
     const secretId = await this.vault.put(tx.sql, tx.realmId, randomBytes(32));
     const created = { type: 'RealmCreated', name, domainSid: randomDomainSid(), secretId, settings } as const;
     const realm = await tx.append(RealmRecords.start(created, tx.realmId));

@@ -7,7 +7,7 @@ import { MAX_TOKEN_SECONDS, type RealmSettings } from '../realm/realm-settings.j
 import { flag, groupNames, scopeName } from '../schemas.js';
 
 /** Claims that say who issued a token, to whom and on what proof. No mapping may set them. */
-const RESERVED_CLAIMS = `iss aud sub iat nbf exp jti scp appid apptype client_id azp amr acr authmethod auth_time
+export const RESERVED_CLAIMS = `iss aud sub iat nbf exp jti scp appid apptype client_id azp amr acr authmethod auth_time
   mfa_auth_time deviceid nonce c_hash at_hash sid ver cnf events kw`.split(/\s+/);
 
 const userField = z.enum([
@@ -25,17 +25,23 @@ const userField = z.enum([
   'groupSids',
 ]);
 
+const SOURCES = [
+  userField,
+  z.strictObject({ attribute: line() }),
+  z.strictObject({ value: line(2048), ifMemberOf: line().optional() }),
+] as const;
+
 const claimSource = z.union(
-  [
-    userField,
-    z.strictObject({ attribute: line() }),
-    z.strictObject({ value: line(2048), ifMemberOf: line().optional() }),
-    z.literal('omit'),
-  ],
-  `must be omit, { attribute }, { value, ifMemberOf } or one of ${userField.options.join(', ')}`,
+  [...SOURCES, z.literal('omit'), z.array(z.union(SOURCES)).max(1000)],
+  `must be omit, { attribute }, { value, ifMemberOf }, one of ${userField.options.join(', ')}, or a list of those`,
 );
 
 export type ClaimSource = z.output<typeof claimSource>;
+export type SingleSource = z.output<(typeof SOURCES)[number]>;
+
+/** The groups on which a claim's values depend. */
+export const conditionsOf = (source: ClaimSource): string[] =>
+  [source].flat().flatMap((each) => (typeof each === 'object' && 'value' in each && each.ifMemberOf) || []);
 
 export const resourceSettings = z.strictObject({
   id: line(512),
@@ -92,6 +98,8 @@ export const Resources = new Aggregate({
     ResourceConfigured: {
       about: 'A resource was registered, or its settings replaced.',
       fields: { settings: resourceSettings },
+      // Version 2 lets a claim have a list of sources.
+      upgrades: [(data) => data],
     },
     ResourceRemoved: { about: 'A resource was removed.', fields: {} },
   },

@@ -22,7 +22,7 @@ const factor = z.strictObject({
 });
 
 const boundDevice = z.strictObject({
-  id: z.uuid(),
+  id: z.guid(),
   epoch: z.int(),
   /** Unproven, it only ties the credential's life to the device's. Proven, it also gives the device's claims. */
   proven: z.boolean(),

@@ -53,12 +53,12 @@ function passes(filter: string[] | undefined, key: string): boolean {
   );
 }
 
-function valueOf(
-  source: ClaimSource,
-  realm: Realm,
-  { user, groups }: Principal,
-  { groupFilter }: ResourceSettings,
-): unknown {
+function valueOf(source: ClaimSource, realm: Realm, principal: Principal, resource: ResourceSettings): unknown {
+  if (Array.isArray(source)) {
+    const values = new Set(source.flatMap((each) => valueOf(each, realm, principal, resource) ?? []));
+    return values.size > 0 ? [...values] : undefined;
+  }
+  const [{ user, groups }, { groupFilter }] = [principal, resource];
   if (typeof source === 'object' && 'attribute' in source) {
     return Object.entries(user.profile.attributes ?? {}).find(
       ([name]) => foldCase(name) === foldCase(source.attribute),

@@ -7,7 +7,7 @@ import { type BoundDevice, type Factor, factorMethod, type Subject } from '../ga
 
 const who = {
   userId: z.uuid().optional(),
-  deviceId: z.uuid().optional(),
+  deviceId: z.guid().optional(),
   personal: z.strictObject({ address: z.string() }).optional(),
 };
 
