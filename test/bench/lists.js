@@ -1,92 +1,95 @@
-// Compares the cost of a page of the admin API in a small installation and in a large one.
-import { randomBytes } from 'node:crypto';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { Agent, fetch } from 'undici';
-import { Server } from '../../dist/apps/cli/src/server/server.js';
-import { withKeyFiles } from '../../dist/apps/cli/src/server/store.js';
-import { readSettings } from '../../dist/libs/platform/src/index.js';
+// A page of the admin API with 100,000 users in its realm and 1,000 realms, against 1,000 users and 10 realms.
+import { randomBytes, randomUUID } from 'node:crypto';
+import { IssuedCertificates } from '../../dist/libs/pki/src/index.js';
+import { ratios, rounds, show, timed } from './rig/figures.js';
+import { Installation, population } from './rig/installation.js';
+import { seed } from './rig/seed.js';
 
-const [ROUNDS, REQUESTS] = [5, 20];
+const REQUESTS = 20;
+const hex = (bytes) => randomBytes(bytes).toString('hex').toUpperCase();
 
-/** Lists read only the projections, so one user and one realm are made through the API and their rows are copied. */
-async function seed({ database }, users, realms) {
-  await database.query(
-    `INSERT INTO users SELECT copy.* FROM users u, generate_series(2, $1) n, concat('user', n) account,
-       concat(account, '@bench.test') upn, concat('smith', md5(account)) surname, jsonb_populate_record(u, jsonb_build_object(
-       'id', gen_random_uuid(), 'upn_key', upn, 'name_key', upn, 'account_key', account, 'dn_key', upn, 'display_key', 'pat ' || surname, 'surname_key', surname,
-       'profile', profile || jsonb_build_object('upn', upn, 'samAccountName', account, 'guid', gen_random_uuid(), 'sid', 'S-1-5-21-' || n, 'surname', surname)
-     )) copy WHERE u.upn_key = 'user1@bench.test'`,
-    [users],
-  );
-  await database.query(
-    `INSERT INTO realms SELECT id, id, version, 'realm' || n, domain_sid, secret_id, keytab_id, settings
-     FROM (SELECT n, gen_random_uuid() AS id FROM generate_series(2, $1) n) ids,
-       (SELECT version, domain_sid, secret_id, keytab_id, settings FROM realms WHERE name = 'realm1') model`,
-    [realms],
-  );
-  await database.query('ANALYZE');
-}
+const certificateOf = ({ subject: { userId, signInId }, deviceId }) =>
+  IssuedCertificates.start({
+    type: 'CertificateIssued',
+    authorityId: randomUUID(),
+    profile: 'device',
+    serial: hex(16),
+    thumbprint: hex(20),
+    digest: hex(32),
+    userId,
+    deviceId,
+    helloKeyId: null,
+    signInId,
+    grantIds: [],
+    clientId: 'app',
+    resource: 'urn:a',
+    notAfter: '2099-01-01T00:00:00.000Z',
+  });
 
-async function start(users, realms, cleanups) {
-  const dataDir = mkdtempSync(join(tmpdir(), 'keyward-bench-'));
-  const settings = withKeyFiles(
-    readSettings({}, { dataDir, port: 0, adminPort: 0, logLevel: 'error', adminKey: randomBytes(24).toString('hex') }),
-  );
-  const server = await Server.start(settings);
-  cleanups.push(() => server.stop().then(() => rmSync(dataDir, { recursive: true })));
-  const dispatcher = new Agent({ connections: 1, connect: { ca: readFileSync(join(dataDir, 'tls/ca.pem')) } });
-  const send = async (path, body) => {
-    const init = {
-      dispatcher,
-      method: body ? 'POST' : 'GET',
-      body: body && JSON.stringify(body),
-      headers: { authorization: `Bearer ${settings.adminKey}` },
-    };
-    const response = await fetch(`https://127.0.0.1:${server.ports.admin}/api/v1${path}`, init);
-    if (!response.ok) throw new Error(await response.text());
-    return response.json();
+/** Each user has a sign-in with a token, and every other one a device with its certificate. */
+async function start(lab, name, realms, users) {
+  const installation = await Installation.create(lab, name, {
+    ...population(1, users),
+    realms: population(realms, 0).realms,
+  });
+  const { subject, deviceId } = await seed(installation, async (seeder) => {
+    const owners = seeder.people.filter((_, at) => at % 2 === 0);
+    await seeder.addDevices(owners, () => ({ altSecurityIdentities: [hex(40)], keyCredential: '' }));
+    await seeder.append(owners, certificateOf);
+    await seeder.signIn(1);
+    return owners[owners.length >> 1];
+  });
+  await installation.start();
+  const [{ requestId }] = (await installation.admin(`/realms/realm0/events?user=${subject.userId}&type=SignedIn`))
+    .items;
+  return {
+    installation,
+    user: subject.userId,
+    deviceId,
+    requestId,
+    late: (await installation.admin('/realms/realm0/users?search=user9&limit=1')).next,
   };
-  await send('/realms', { name: 'realm1', hosts: ['bench.test'] });
-  await send('/realms/realm1/users', { upn: 'user1@bench.test' });
-  await seed(server, users, realms);
-  return { send, late: (await send('/realms/realm1/users?search=user9&limit=1')).next };
 }
 
 /** Each page has the same number of items in both installations. */
 const PAGES = {
-  'Users, the first page': () => '/realms/realm1/users?limit=50',
-  'Users, a late page': ({ late }) => `/realms/realm1/users?limit=50&after=${late}`,
-  'Users, a search that all match': () => '/realms/realm1/users?limit=50&search=user',
-  'Users, a search by surname': () => '/realms/realm1/users?limit=20&search=smitha',
-  'Users, a search that none match': () => '/realms/realm1/users?limit=50&search=nobody',
+  'Users, the first page': () => 'users?limit=50',
+  'Users, a late page': ({ late }) => `users?limit=50&after=${late}`,
+  'Users, a search that all match': () => 'users?limit=50&search=user',
+  'Users, a search by surname': () => 'users?limit=20&search=smitha',
+  'Users, a search that none match': () => 'users?limit=50&search=nobody',
+  Administrators: () => 'administrators',
   'Realms, the first page': () => '/realms?limit=9',
   'Realms, a search': () => '/realms?limit=1&search=realm7',
+  'Devices, the first page': () => 'devices?limit=50',
+  'Devices, a search': () => 'devices?limit=10&search=pc-a',
+  "Devices, one user's": ({ user }) => `devices?user=${user}`,
+  'Certificates, the first page': () => 'certificates?limit=50',
+  'Certificates, a search': () => 'certificates?limit=10&search=a',
+  "Certificates, one user's": ({ user }) => `certificates?user=${user}`,
+  "Grants, one user's": ({ user }) => `users/${user}/grants`,
+  'Events, the newest': () => 'events?limit=50&order=newest',
+  "Events, a user's timeline": ({ user }) => `events?order=newest&user=${user}`,
+  "Events, a device's": ({ deviceId }) => `events?order=newest&device=${deviceId}`,
+  "Events, a busy client's": () => 'events?limit=50&order=newest&client=app',
+  "Events, a quiet client's": () => 'events?order=newest&client=service',
+  'Events, by request id': ({ requestId }) => `events?requestId=${requestId}`,
+  'Events, of a rare type': () => 'events?order=newest&type=GroupConfigured',
+  'Events, refusals': () => 'events?order=newest&outcome=refused',
 };
 
-async function measure(installation, pathOf) {
-  const [start, counts] = [performance.now(), new Set()];
-  for (let turn = 0; turn < REQUESTS; turn++) counts.add((await installation.send(pathOf(installation))).items.length);
-  return { time: performance.now() - start, items: [...counts].join() };
-}
-
-const cleanups = [];
-try {
-  const [small, large] = [await start(1000, 10, cleanups), await start(100_000, 1000, cleanups)];
-  console.log(
-    `\nTime of a page with 100,000 users and 1,000 realms / with 1,000 and 10, medians of ${ROUNDS} rounds\n`,
-  );
+export default async function lists(lab) {
+  const [small, large] = [await start(lab, 'small', 10, 1000), await start(lab, 'large', 1000, 100_000)];
   for (const [name, pathOf] of Object.entries(PAGES)) {
-    const ratios = [];
-    for (let round = 0; round <= ROUNDS; round++) {
-      const [few, many] = [await measure(small, pathOf), await measure(large, pathOf)];
-      if (few.items !== many.items) throw new Error(`${name}: the pages have ${few.items} and ${many.items} items`);
-      if (round > 0) ratios.push(many.time / few.time);
-    }
-    const sorted = ratios.sort((a, b) => a - b).map((ratio) => ratio.toFixed(2));
-    console.log(`${name.padEnd(46)}${sorted[ROUNDS >> 1].padStart(6)}  (${sorted[0]} to ${sorted.at(-1)})`);
+    const counts = new Set();
+    const pages = (side) => () =>
+      timed(async () => {
+        const path = pathOf(side).replace(/^(?!\/)/, '/realms/realm0/');
+        for (let turn = 0; turn < REQUESTS; turn++) counts.add((await side.installation.admin(path)).items.length);
+      });
+    await rounds({ small: pages(small), large: pages(large) }, { count: 1, pause: 0 });
+    const times = await rounds({ small: pages(small), large: pages(large) }, { pause: 0 });
+    if (counts.size > 1) throw new Error(`${name}: the pages have ${[...counts].join(' and ')} items`);
+    show(`${name}: time of large / small`, ratios(times.large, times.small));
   }
-} finally {
-  for (const cleanup of cleanups) await cleanup();
 }

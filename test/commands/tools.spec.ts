@@ -1,7 +1,8 @@
-import { statSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { claimsOf, newDatabase, scratchFolder, times } from '../support/basics.js';
 import { currentCode } from '../support/every-grant.js';
+import { enrolled, ldif, user } from '../support/exports.js';
 import { startPartner } from '../support/partner.js';
 import { keyward, OLDEST_NODE, startKeyward } from '../support/processes.js';
 import { API, MANAGED, PASSWORD, Realm, SECURE, STANDARD } from '../support/realm.js';
@@ -65,6 +66,28 @@ describe('keyward apply', () => {
       /operator's key/,
     );
   });
+});
+
+test('keyward import stops at an invalid row, or skips it and writes the links; keyward export gives the keys back', async () => {
+  const [cwd, { record, link }] = [scratchFolder(), await enrolled(realm, 'max', 1501)];
+  writeFileSync(join(cwd, 'Zoë.csv'), 'UPN,Enabled\nzoe@a.test,True\nyan@a.test,');
+  writeFileSync(join(cwd, 'ad.ldf'), ldif(user('max', 1501, { 'msDS-KeyCredentialLink': link }), record));
+  const run = (...args) => keyward([...args, '--realm', 'contoso', '--data-dir', dataDir], { cwd });
+  expect(await run('import', 'Zoë.csv', 'ad.ldf')).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/^Zoë.csv, line 3: invalid: Enabled is blank[^]*Nothing was changed/m),
+  });
+  expect(await run('import', 'Zoë.csv', 'ad.ldf', '--skip-invalid', '--links', 'links.csv')).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/^user +2 +0 +0 +1$[^]*Imported into/m),
+  });
+  expect([
+    statSync(join(cwd, 'links.csv')).mode & 0o777,
+    readFileSync(join(cwd, 'links.csv'), 'utf8').match(/set-password/g).length,
+  ]).toEqual([0o600, 2]);
+  expect((await run('export', '--key-credentials')).stdout.replaceAll('\r\n ', '')).toContain(
+    `msDS-KeyCredentialLink: ${link}\r\n`,
+  );
 });
 
 test('keyward broker joins with MFA, signs in, registers a key and prints tokens, with its state in a 0600 file', async () => {

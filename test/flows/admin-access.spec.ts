@@ -13,14 +13,15 @@ import { World } from '../support/world.js';
 const RULES = {
   auditor: `me realms realm realmFile apiKeys users administrators user helloKeys sessions grants devices device groups group
     clients client resources resource partners partner webhooks webhook signingKeys expiries authorities certificates
-    events stateAsOf difference explanation exportEvidence verifyLogs statistics lastSeen webhookDeliveries`,
+    events stateAsOf difference explanation exportEvidence verifyLogs statistics lastSeen webhookDeliveries
+    exportKeyCredentials`,
   helpDesk:
     'updateUser createPasswordLink unlockUser resetFactors removeHelloKey endSession revokeGrant signOutUser updateDevice',
   administrator: `createApiKey revokeApiKey updateRealm applyOwnRealmFile createUser removeUser removeDevice createGroup
     updateGroup removeGroup createClient updateClient removeClient createResource updateResource removeResource
     createPartner updatePartner removePartner rotatePartnerSecret createWebhook updateWebhook removeWebhook
     rotateWebhookSecret createClientSecret removeClientSecret rotateSigningKeys rollOverAuthority importAuthorityChain
-    revokeCertificate createCheckpoint eraseUser`,
+    revokeCertificate createCheckpoint eraseUser importFiles createPasswordLinks`,
   operator: 'createRealm applyRealmFile eraseRealm deadEvents retryDeadEvent dismissDeadEvent rebuildProjections',
 };
 const ROLES = Object.keys(RULES);
@@ -104,7 +105,9 @@ test('every GraphQL field follows its rule', async () => {
       );
     }
   }
-  expect([...names, 'exportEvidence'].sort()).toEqual([...roleFor.keys()].sort());
+  expect([...names, 'exportEvidence', 'exportKeyCredentials', 'createPasswordLinks'].sort()).toEqual(
+    [...roleFor.keys()].sort(),
+  );
 });
 
 test('the help desk helps users, and can neither touch an administrator nor raise anyone', async () => {

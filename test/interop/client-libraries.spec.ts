@@ -3,6 +3,7 @@ import { claimsOf } from '../support/basics.js';
 import { Browser, formsIn } from '../support/browser.js';
 import { selfSigned } from '../support/certificates.js';
 import { sha256 } from '../support/device.js';
+import { ADFS, imported, LEDGER, PEOPLE } from '../support/exports.js';
 import { launch } from '../support/processes.js';
 import { API, CALLBACK, PASSWORD, PAYROLL, Realm, SECRET, STANDARD } from '../support/realm.js';
 import { World } from '../support/world.js';
@@ -34,13 +35,13 @@ beforeAll(async () => {
   };
 });
 
-async function act({ open, post, userCode, signOut }) {
+async function act({ open, post, userCode, signOut, username }) {
   const browser = new Browser(realm);
   if (signOut) await realm.manage('POST', '/users/jane/sign-out');
   if (userCode) await (await browser.enterUserCode(userCode)).answer('allow');
   if (!open) return {};
   await browser.open(open.replace(realm.url(''), ''));
-  if (browser.title === 'Sign in') await browser.enterPassword();
+  if (browser.title === 'Sign in') await browser.enterPassword(username);
   if (post) await world.http(formsIn(browser.page.text)[0].action, { form: browser.result });
   return { ...browser.result, location: browser.page.headers.location };
 }
@@ -67,6 +68,21 @@ async function scenario(library, name) {
 const JANE = { upn: 'Jane@contoso.test' };
 
 describe('@azure/msal-node', () => {
+  test('an app that was imported from AD FS gets its mapped claims', async () => {
+    await imported(realm, { 'people.ldf': PEOPLE, 'adfs.json': { ...ADFS, properties: undefined } });
+    await realm.manage('PATCH', '/users/ann', { password: PASSWORD });
+    given.scope = `${LEDGER[0]}/Ledger.Read`;
+    const { accessToken } = await scenario('msal-node', 'imported');
+    expect(claimsOf(accessToken)).toMatchObject({
+      aud: LEDGER[0],
+      scp: expect.stringContaining('Ledger.Read'),
+      email: 'ann@mail.test',
+      role: ['reader', 'writer'],
+      winaccountname: 'CONTOSO\\ann',
+      'urn:fabrikam:room': '4.12',
+    });
+  });
+
   test('code with PKCE, a silent refresh for a second resource, and a cache hit', async () => {
     const results = await scenario('msal-node', 'code');
     expect(

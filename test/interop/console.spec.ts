@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { jest } from '@jest/globals';
 import { EmbeddedPostgres } from '@keyward/platform';
@@ -6,6 +7,7 @@ import { TOTP } from 'otpauth';
 import { atEnd, claimsOf, scratchFolder, until } from '../support/basics.js';
 import { startSite } from '../support/certificates.js';
 import { heading, inspect, startChromium, typeCode, typePassword } from '../support/chromium.js';
+import { ADFS, PEOPLE } from '../support/exports.js';
 import { launch, startKeyward } from '../support/processes.js';
 import { API, PASSWORD, Realm } from '../support/realm.js';
 
@@ -167,6 +169,38 @@ test('every other page opens by its link, in light and in dark', async () => {
   await page.setViewportSize({ width: 380, height: 700 });
   await look('phone');
   await page.setViewportSize({ width: 1280, height: 800 });
+  expect(errors).toEqual([]);
+});
+
+test('an import is previewed, then made, and its links are saved', async () => {
+  const back = page.url();
+  await link('Import');
+  const files = {
+    'people.ldf': PEOPLE,
+    'adfs.json': JSON.stringify(ADFS, null, 2),
+    'more.csv': `UPN;Enabled\n"<i>x</i>@a.test";True\ny@a.test;`,
+  };
+  await page
+    .locator('input[type=file]')
+    .setInputFiles(
+      Object.entries(files).map(([name, text]) => ({ name, mimeType: 'text/plain', buffer: Buffer.from(text) })),
+    );
+  await button('Preview').click();
+  await page.getByRole('row', { name: 'more.csv 3 Enabled is blank' }).waitFor();
+  expect(await button('Import').isDisabled()).toBe(true);
+  await look('import-invalid');
+  await page.getByLabel('Skip invalid rows').check();
+  await button('Preview').click();
+  await page.getByText('This is a preview').waitFor();
+  await page.getByRole('tab', { name: 'Changes' }).click();
+  await page.getByRole('cell', { name: '<i>x</i>@a.test' }).waitFor();
+  await look('import-preview');
+  expect((await realm.admin('GET', '/users/ann@fabrikam.test')).status).toBe(404);
+  await button('Import').click();
+  await page.getByText('The realm now has these changes.').waitFor();
+  const [saved] = await Promise.all([page.waitForEvent('download'), act('Make links')]);
+  expect(readFileSync(await saved.path(), 'utf8')).toMatch(/"ann@fabrikam.test",.*set-password/);
+  await page.goto(back);
   expect(errors).toEqual([]);
 });
 

@@ -5,6 +5,7 @@ import { AuditOperations } from './audit/audit-operations.js';
 import { FeedOperations } from './audit/feed-operations.js';
 import { CertificateOperations } from './keys/certificate-operations.js';
 import { SigningKeyOperations } from './keys/signing-key-operations.js';
+import { MigrationOperations } from './migration/migration-operations.js';
 import type { Operation } from './operation/operation.js';
 import { DeviceOperations } from './people/device-operations.js';
 import { SessionOperations } from './people/session-operations.js';
@@ -24,6 +25,7 @@ export const CATALOGUE: (new (...services: never[]) => { operations: Operation[]
   ClientSecretOperations,
   SigningKeyOperations,
   CertificateOperations,
+  MigrationOperations,
   AuditOperations,
   FeedOperations,
 ];

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { bodyOf, type Fetch, fetchTrusting } from '@keyward/client';
 import { InvalidInput, LocalCa, readUserFile, replaceFile, type Settings } from '@keyward/platform';
 import type { Command } from 'commander';
@@ -54,17 +55,25 @@ export class AdminClient {
     return new AdminClient(url ?? read(addressFile(dataDir)), key, fetchTrusting(trustedCa(dataDir, caFile)));
   }
 
-  request(method: string, path: string, body?: object): Promise<Response> {
-    const headers = { authorization: `Bearer ${this.key}`, 'content-type': 'application/json' };
-    return this.fetch(new URL(`/api/v1${path}`, this.url).href, {
-      method,
-      headers,
-      body: body && JSON.stringify(body),
-      redirect: 'error',
-    });
+  /** A successful reply, whose body has not been read. */
+  async stream(
+    method: string,
+    path: string,
+    content?: { type: string; body: string | AsyncIterable<Buffer> },
+  ): Promise<Response> {
+    const headers = { authorization: `Bearer ${this.key}`, ...(content && { 'content-type': content.type }) };
+    const init = { method, headers, body: content?.body, duplex: 'half', redirect: 'error' };
+    const response = await this.fetch(new URL(`/api/v1${path}`, this.url).href, init as RequestInit);
+    if (!response.ok) await bodyOf(response);
+    return response;
   }
 
   async send<Reply>(method: string, path: string, body?: object): Promise<Reply> {
-    return JSON.parse((await bodyOf(await this.request(method, path, body))) || 'null') as Reply;
+    const response = await this.stream(method, path, body && { type: 'application/json', body: JSON.stringify(body) });
+    return JSON.parse((await response.text()) || 'null') as Reply;
+  }
+
+  async print(path: string): Promise<void> {
+    await pipeline((await this.stream('GET', path)).body!, process.stdout, { end: false });
   }
 }

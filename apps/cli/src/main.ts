@@ -10,6 +10,7 @@ import { addBackup } from './commands/backup.js';
 import { addBroker } from './commands/broker.js';
 import { addDemo } from './commands/demo.js';
 import { addExport } from './commands/export.js';
+import { addImport } from './commands/import.js';
 import { addManagement } from './commands/management.js';
 import { addPassport } from './commands/passport.js';
 import { addPublish } from './commands/publish.js';
@@ -32,6 +33,7 @@ for (const add of [
   addServe,
   addMigrate,
   addApply,
+  addImport,
   addExport,
   addManagement,
   addReplay,

@@ -5,6 +5,7 @@ import { Passkeys } from './credentials/passkeys.js';
 import { PasswordLinks } from './credentials/password-links.js';
 import { Passwords } from './credentials/passwords.js';
 import { Directory } from './directory.js';
+import { Importer } from './import/importer.js';
 import { ApplicationsApplier } from './realm-file/apply-applications.js';
 import { PeopleApplier } from './realm-file/apply-people.js';
 import { ApplyRealmFileHandler } from './realm-file/apply-realm-file.js';
@@ -19,6 +20,7 @@ const providers = [
   PasswordLinks,
   Passwords,
   Directory,
+  Importer,
   ApplicationsApplier,
   PeopleApplier,
   ApplyRealmFileHandler,

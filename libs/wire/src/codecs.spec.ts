@@ -1,32 +1,11 @@
 import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
 import fc from 'fast-check';
+import { bytes, damaged, expectTotal, text } from '../../../test/support/properties.js';
 import * as wire from './index.js';
 
-fc.configureGlobal({ seed: 20261219, numRuns: 300 });
-
 const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
-const bytes = (constraints = {}) => fc.uint8Array(constraints).map((array) => Buffer.from(array));
-const text = fc.string({ unit: 'binary' });
 const signer = { name: wire.encodeName([['CN', 'test']]), privateKey };
 const validity = { notBefore: new Date('2026-01-01'), notAfter: new Date('2056-01-01') };
-
-/** The sample with a few bytes changed, and perhaps cut short. */
-const damaged = (sample) =>
-  fc
-    .tuple(
-      fc.array(fc.tuple(fc.nat(sample.length - 1), fc.nat(255)), { maxLength: 4 }),
-      fc.option(fc.nat(sample.length), { freq: 2, nil: undefined }),
-    )
-    .map(([edits, end]) => {
-      const copy = Buffer.from(sample);
-      for (const [at, value] of edits) copy[at] = value;
-      return copy.subarray(0, edits.length % 2 ? undefined : end);
-    });
-
-/** Whatever the input, the parser returns or throws a FormatError. */
-function expectTotal(inputs, parse) {
-  expect(() => fc.assert(fc.property(inputs, (input) => void wire.ifWellFormed(() => parse(input))))).not.toThrow();
-}
 
 describe('damaged input gives a FormatError and nothing else', () => {
   const material = wire.encodeRsa1(publicKey);

@@ -35,6 +35,11 @@ await runScenario({
     });
     return app.acquireTokenByCode({ ...given.request, code, codeVerifier: verifier });
   },
+  imported: () =>
+    new PublicClientApplication(auth('desktop')).acquireTokenInteractive({
+      scopes: [given.scope],
+      openBrowser: (open) => asUser({ open, post: true, username: 'ann' }),
+    }),
   interactive: () =>
     desktop().acquireTokenInteractive({ scopes: [`${api}/read`], openBrowser: (open) => asUser({ open, post: true }) }),
   password: () => byPassword(desktop(), `${api}/read`),

@@ -154,6 +154,7 @@ export class AuditOperations {
       needs: 'auditor',
       about: 'Streams the evidence for offline verification. REST only.',
       heavy: true,
+      streams: JSON_LINES,
       download: (_, call) => ({
         type: JSON_LINES,
         produce: (send) => this.verification.withEvidence(call.realmId, (lines) => send(toJsonLines(lines))),

@@ -24,9 +24,13 @@ export interface Operation<Input = Record<string, unknown>, Output = unknown> {
   heavy?: boolean;
   /** Its body may be as large as a realm file. */
   large?: boolean;
+  /** Its `files` may also come as a multipart form, which may be as large. */
+  takesFiles?: boolean;
+  /** The media type of an operation that is only a download. */
+  streams?: string;
   run?(this: void, input: Input, call: AdminCall): Promise<Output> | Output;
   /** A stream in place of the output, which only REST can give. */
-  download?(input: Input, call: AdminCall): Promise<Download | undefined> | Download;
+  download?(input: Input, call: AdminCall): Promise<Download | undefined> | Download | undefined;
 }
 
 type Definition<Shape extends z.ZodRawShape, Output> = Omit<

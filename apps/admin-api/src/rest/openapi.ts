@@ -13,16 +13,21 @@ const problem = z.object({
   errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
 });
 
-const content = (schema: z.ZodType, type = 'application/json'): object => ({
+const content = (schema: z.ZodType, type = 'application/json'): { content: object } => ({
   content: { [type]: { schema: jsonSchemaOf(schema) } },
 });
 
 function describe(operation: Operation): object {
-  const [{ name, about, needs, input, output, run }, { method, parameters }] = [operation, partsOf(operation)];
+  const [{ name, about, needs, input, output, streams, takesFiles }, { method, parameters }] = [
+    operation,
+    partsOf(operation),
+  ];
   const fields = Object.entries<z.ZodType>(input.shape).filter(([key]) => key !== 'version');
   const inUrl = fields.filter(([key]) => method === 'GET' || parameters.includes(key));
   const inBody = fields.filter((field) => !inUrl.includes(field));
-  const success = output ? content(output) : !run && content(z.string(), 'application/jsonl');
+  const success = output ? content(output) : streams && content(z.string(), streams);
+  const body = z.strictObject(Object.fromEntries(inBody));
+  const form = takesFiles && content(body.extend({ files: z.array(z.file()) }), 'multipart/form-data').content;
   return {
     operationId: name,
     summary: about,
@@ -36,7 +41,7 @@ function describe(operation: Operation): object {
       })),
       ...('version' in input.shape ? [{ name: 'If-Match', in: 'header', schema: { type: 'string' } }] : []),
     ],
-    requestBody: inBody.length > 0 ? content(z.strictObject(Object.fromEntries(inBody))) : undefined,
+    requestBody: inBody.length > 0 ? { content: { ...content(body).content, ...form } } : undefined,
     responses: {
       [statusOf(operation)]: { description: 'Done.', ...success },
       default: { $ref: '#/components/responses/Problem' },

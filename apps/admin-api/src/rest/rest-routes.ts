@@ -1,6 +1,17 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { failureOf, InvalidInput, Log, queryOf, readBody, sendProblem, Settings } from '@keyward/platform';
+import {
+  failureOf,
+  formTypeOf,
+  InvalidInput,
+  Log,
+  type Parameters,
+  queryOf,
+  readBody,
+  sendProblem,
+  Settings,
+  withForm,
+} from '@keyward/platform';
 import { type JsonObject, parseJsonObject } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
@@ -14,11 +25,16 @@ import { Turns } from '../operation/turns.js';
 import { REST } from '../routes.js';
 import { openApiOf, realmFileJsonSchema } from './openapi.js';
 
-function queryFor({ input: { shape } }: Operation, request: FastifyRequest): JsonObject {
-  const given = Object.entries(queryOf(request)).filter(([, value]) => value !== undefined);
-  const isNumber = (name: string): boolean =>
-    Object.hasOwn(shape, name) && coreOf(shape[name] as z.ZodType) instanceof z.ZodNumber;
-  return Object.fromEntries(given.map(([name, value]) => [name, isNumber(name) ? Number(value) : value]));
+/** A query or a form has only text, so numbers and flags are read from it. */
+function typed({ input: { shape } }: Operation, parameters: Parameters): JsonObject {
+  const valueOf = (name: string, text: string): unknown => {
+    const field = Object.hasOwn(shape, name) && coreOf(shape[name] as z.ZodType);
+    if (field instanceof z.ZodBoolean && /^(true|false)$/.test(text)) return text === 'true';
+    return field instanceof z.ZodNumber ? Number(text) : text;
+  };
+  return Object.fromEntries(
+    Object.entries(parameters).flatMap(([name, text]) => (text ? [[name, valueOf(name, text)]] : [])),
+  );
 }
 
 function versionIn({ headers: { 'if-match': tag = '*' } }: FastifyRequest): { version: number } | undefined {
@@ -59,7 +75,7 @@ export class RestRoutes {
   private async admit(operation: Operation, reply: FastifyReply): Promise<void> {
     const { caller } = await this.authorize(operation, reply.request);
     await this.turns.take(caller, operation.heavy || !!queryOf(reply.request).format, () =>
-      this.serve(operation, reply),
+      this.receive(operation, reply),
     );
   }
 
@@ -79,13 +95,18 @@ export class RestRoutes {
     return { ...(bytes.length > 0 && parseJsonObject(bytes, 'the body', maxNesting)), ...versionIn(request) };
   }
 
-  private async serve(operation: Operation, reply: FastifyReply): Promise<void> {
+  private async receive(operation: Operation, reply: FastifyReply): Promise<void> {
     const { request } = reply;
-    const given = {
-      ...queryFor(operation, request),
-      ...(await this.bodyFor(operation, request)),
-      ...(request.params as JsonObject),
-    };
+    if (!operation.takesFiles || !formTypeOf(request))
+      return this.serve(operation, reply, await this.bodyFor(operation, request));
+    await withForm(request, this.settings.maxRealmFileBytes, ({ fields, files }) =>
+      this.serve(operation, reply, { ...typed(operation, fields), files }),
+    );
+  }
+
+  private async serve(operation: Operation, reply: FastifyReply, body: JsonObject): Promise<void> {
+    const { request } = reply;
+    const given = { ...typed(operation, queryOf(request)), ...body, ...(request.params as JsonObject) };
     // Again, or waiting for a turn or holding a body back would outlast a revocation.
     const call = await this.authorize(operation, request);
     const input = this.dispatcher.parse(operation, given);

@@ -1,6 +1,4 @@
-import { pipeline } from 'node:stream/promises';
 import type { EventPage, Explanation, View } from '@keyward/audit';
-import { bodyOf } from '@keyward/client';
 import type { Difference } from '@keyward/directory';
 import { InvalidInput, readSettings } from '@keyward/platform';
 import { type Command, Option } from 'commander';
@@ -32,10 +30,8 @@ class RealmApi {
     return this.admin.send('POST', `/realms/${this.realm}/${path}`);
   }
 
-  async print(path: string): Promise<void> {
-    const response = await this.admin.request('GET', this.pathOf(path, {}));
-    if (!response.ok) await bodyOf(response);
-    await pipeline(response.body!, process.stdout, { end: false });
+  print(path: string): Promise<void> {
+    return this.admin.print(this.pathOf(path, {}));
   }
 
   private pathOf(path: string, extra: Record<string, string>): string {

@@ -1,4 +1,4 @@
-function cellOf(value: unknown): string {
+export function cellOf(value: unknown): string {
   if (Array.isArray(value)) return value.map(cellOf).join(', ');
   const text = typeof value === 'string' ? value : value == null ? '' : JSON.stringify(value);
   // A name must not be able to move the cursor or turn the line around.

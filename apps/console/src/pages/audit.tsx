@@ -2,7 +2,8 @@ import { Alert, Anchor, Button, Drawer, Stack } from '@mantine/core';
 import { useMutation } from '@tanstack/react-query';
 import type { ResultOf, VariablesOf } from 'gql.tada';
 import { type ReactNode, useState } from 'react';
-import { execute, graphql, send, type Values } from '../api/requests.js';
+import { download } from '../api/files.js';
+import { execute, graphql, type Values } from '../api/requests.js';
 import { Filters } from '../parts/filters.js';
 import { List } from '../parts/list.js';
 import { Problem } from '../parts/loaded.js';
@@ -148,17 +149,12 @@ export function Events({ realm, filter }: InRealm & { filter: Partial<VariablesO
   );
 }
 
-async function download(realm: string, filter: object): Promise<void> {
-  const response = await send(linkTo(`/api/v1/realms/${realm}/events`, { ...filter, format: 'csv' }));
-  const href = URL.createObjectURL(await response.blob());
-  Object.assign(document.createElement('a'), { href, download: `${realm}-events.csv` }).click();
-  URL.revokeObjectURL(href);
-}
-
 export function AuditPage({ realm }: InRealm): ReactNode {
   const [filter] = useQueryState();
   const verification = useMutation({ mutationFn: async () => (await execute(VERIFY, { realm })).verifyLogs! });
-  const csv = useMutation({ mutationFn: () => download(realm, filter) });
+  const csv = useMutation({
+    mutationFn: () => download(linkTo(`/realms/${realm}/events`, { ...filter, format: 'csv' }), `${realm}-events.csv`),
+  });
   const verdict = verification.data;
   return (
     <Page

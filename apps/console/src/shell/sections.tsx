@@ -6,6 +6,7 @@ import { AuditPage } from '../pages/audit.js';
 import { CertificatesPage, KeysPage } from '../pages/certificates.js';
 import { DevicesPage } from '../pages/devices.js';
 import { HistoryPage } from '../pages/history.js';
+import { ImportPage } from '../pages/import.js';
 import { GroupsPage, ItemPage, PartnersPage, ResourcesPage, WebhooksPage } from '../pages/items.js';
 import { OverviewPage } from '../pages/overview.js';
 import { SettingsPage } from '../pages/realms.js';
@@ -23,6 +24,7 @@ export const SECTIONS: Record<string, [path: string, label: string, page: Compon
     ['users', 'Users', UsersPage],
     ['groups', 'Groups', GroupsPage],
     ['devices', 'Devices', DevicesPage],
+    ['import', 'Import', ImportPage],
   ],
   Applications: [
     ['clients', 'Apps', AppsPage],

@@ -44,7 +44,7 @@ export const Clients = new Aggregate({
 export const nameOfClient = ({ settings }: Client): string => settings.displayName ?? settings.id;
 
 /** The scopes that the client may ask for, or undefined if it has no permission for the resource. */
-export function permissionOf({ settings }: Client, resourceId: string): string[] | undefined {
+export function permissionOf({ settings }: Pick<Client, 'settings'>, resourceId: string): string[] | undefined {
   if (Object.hasOwn(settings.permissions, resourceId)) return settings.permissions[resourceId];
   return Object.entries(settings.permissions).find(([id]) => foldCase(id) === foldCase(resourceId))?.[1];
 }

@@ -6,7 +6,7 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-function checkNesting(text: string, what: string, maxNesting: number): void {
+export function checkNesting(text: string, what: string, maxNesting: number): void {
   let depth = 0;
   let inString = false;
   for (let at = 0; at < text.length; at++) {

@@ -31,6 +31,7 @@ export function formatDn(parts: NamePart[]): string {
 function unescapeValue(tokens: string[]): string {
   while (tokens[0] === ' ') tokens.shift();
   while (tokens.at(-1) === ' ') tokens.pop();
+  if (tokens.every((token) => !token.startsWith('\\'))) return tokens.join('');
   const bytes = tokens.map((token) =>
     /^\\[0-9a-f]{2}$/i.test(token) ? Buffer.from(token.slice(1), 'hex') : Buffer.from(token.replace(/^\\/, '')),
   );

@@ -1,0 +1,55 @@
+import { foldCase } from '@keyward/platform';
+import { describePlace, InvalidRow, type ItemKind, Report } from '../report.js';
+import { AdfsObject, COLLAPSED } from './adfs-object.js';
+
+/** An application inside its group and by itself is exported to different depths, so only its plain values are compared. */
+function essenceOf({ json }: AdfsObject): (readonly [string, string])[] {
+  const isPlain = (value: unknown): boolean =>
+    [value].flat().every((item) => typeof item !== 'object' && !COLLAPSED.test(String(item as string)));
+  return Object.entries(json)
+    .filter(([, value]) => isPlain(value))
+    .map(([name, value]) => [name.toLowerCase(), [value].flat().join(' ')] as const);
+}
+
+function agree(one: AdfsObject, other: AdfsObject): boolean {
+  const values = new Map(essenceOf(one));
+  return essenceOf(other).every(([name, value]) => (values.get(name) ?? value) === value);
+}
+
+/** Of objects that share an identifier and agree, the fullest is kept. If they disagree, all are invalid. */
+export function withoutRepeats(
+  objects: AdfsObject[],
+  idsOf: (object: AdfsObject) => string[],
+  report: Report,
+  kind: ItemKind,
+): AdfsObject[] {
+  const [holders, dropped] = [new Map<string, AdfsObject>(), new Set<AdfsObject>()];
+  const refuse = (object: AdfsObject, other: AdfsObject, id: string): void => {
+    if (!dropped.has(object))
+      report.refuse(
+        kind,
+        object.at,
+        new InvalidRow(
+          `${describePlace(other.at, object.at)} has another application with the identifier ${id}: keep one of the two`,
+        ),
+      );
+    dropped.add(object);
+  };
+  const fullestFirst = objects
+    .map((object) => ({ object, size: JSON.stringify(object.json).length }))
+    .sort((a, b) => b.size - a.size);
+  for (const { object } of fullestFirst) {
+    const ids = report.row(kind, object.at, () => idsOf(object));
+    if (!ids) dropped.add(object);
+    for (const id of ids ?? []) {
+      const holder = holders.get(foldCase(id)) ?? holders.set(foldCase(id), object).get(foldCase(id))!;
+      if (holder === object) continue;
+      if (!agree(holder, object)) {
+        refuse(holder, object, id);
+        refuse(object, holder, id);
+      }
+      dropped.add(object);
+    }
+  }
+  return objects.filter((object) => !dropped.has(object));
+}

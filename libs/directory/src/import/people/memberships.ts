@@ -1,0 +1,52 @@
+import { foldCase } from '@keyward/platform';
+import { Group } from '../../groups/group.js';
+import { InvalidRow, type ItemKind } from '../report.js';
+import type { Entry, Member } from './entries.js';
+import { Survey } from './survey.js';
+
+/** A group as it is after the import. */
+export type PlannedGroup = Pick<Group, 'id' | 'name' | 'parentIds'> & { sid?: string };
+
+/** What a value of memberOf means: a group, one that is left out, or why that cannot be told. */
+export type Meaning = PlannedGroup | null | string;
+
+/** Works out the direct groups of a user or group from both sides: its own memberOf, and the groups' member. */
+export class Memberships {
+  /** By the key of a member's DN. */
+  readonly listing = new Map<string, string[]>();
+  /** The groups whose members are all listed. */
+  readonly listedWhole = new Set<string>();
+  readonly meanings = new Map<string, Meaning>();
+  readonly bySid = new Map<string, PlannedGroup>();
+  readonly byName = new Map<string, PlannedGroup>();
+  /** Of the groups that exist. A removed one may still be among a user's. */
+  readonly ids = new Set<string>();
+
+  constructor(private readonly survey: Survey) {}
+
+  /** For a row of the files. */
+  of(entry: Entry & Member, kind: ItemKind, present: string[], primarySid = ''): string[] {
+    const stated = this.survey.isFilled(entry, kind, 'memberOf') ? entry.memberOf : undefined;
+    const own = stated?.flatMap((reference) => {
+      const meaning = this.meanings.get(reference);
+      if (typeof meaning === 'string') throw new InvalidRow(meaning);
+      return meaning?.id ?? [];
+    });
+    const key = entry.dn && foldCase(entry.dn);
+    const others = own
+      ? [...own, ...(this.listing.get(key ?? '') ?? [])]
+      : key
+        ? this.byListing(key, present)
+        : present;
+    return this.existing([...others, this.bySid.get(primarySid)?.id ?? '']);
+  }
+
+  /** For someone of whom only the groups speak. */
+  byListing(dnKey: string, present: string[]): string[] {
+    return this.existing([...present.filter((id) => !this.listedWhole.has(id)), ...(this.listing.get(dnKey) ?? [])]);
+  }
+
+  existing(ids: string[]): string[] {
+    return [...new Set(ids)].filter((id) => this.ids.has(id)).sort();
+  }
+}
