@@ -135,6 +135,7 @@ describe('the same people, unchanged, come from', () => {
     ['two exports in one file', `${csv(ROWS.slice(0, 2))}#TYPE x\r\n${csv([ROWS[0], ROWS[2]])}`],
     ['groups joined with a space', CLEAN.replace(`;${STAFF}`, ` ${STAFF}`)],
     ['csvde', CSVDE],
+    ['csvde with a column for devices', CSVDE.replace('memberOf', 'memberOf,msDS-IsEnabled')],
     ['csvde -u', utf16(`\uFEFF${CSVDE}`)],
     ['LDIF with base64', LDIF],
     ['LDIF in UTF-16', utf16(`\uFEFF${LDIF}`)],
@@ -203,7 +204,10 @@ test('a plain spreadsheet needs only addresses, and its passwords are not kept',
     },
     { attributes: 'Password' },
   );
-  expect(notesOf(report, 'warning')).toEqual(['1: not imported: Password']);
+  expect(notesOf(report, 'warning')).toEqual([
+    '1: not imported: Password',
+    expect.stringMatching(/^2: there is no Enabled/),
+  ]);
   const pia = await realm.manage('GET', '/users/pia@fabrikam.test');
   expect([pia.surname, pia.attributes, pia.groups, pia.enabled, pia.factors.password]).toEqual([
     'Berg',
@@ -285,6 +289,11 @@ describe('no guess is made about', () => {
       [/^2: upn: must be/, /^3: SID is not a SID/, /^4: ObjectGUID is not a GUID/, /^5: each part of a DN/],
     ],
     [
+      'very long values',
+      `UPN,Mail,DN\na@x.test,${'@'.repeat(1e6)} x,\nb@x.test,,CN=${' '.repeat(1e6)}x`,
+      [/^2: email: is longer than the limit/, /^3: the DN is longer than the limit/],
+    ],
+    [
       'an LDIF file reference',
       'dn: CN=a\nsAMAccountName: a\ndescription:< file:///nothing',
       [/^3: description refers to a file or URL/],
@@ -331,6 +340,9 @@ describe('not even --skip-invalid takes', () => {
       `UPN\n${Array.from({ length: 51 }, (_, at) => `u${at}@x.test`).join('\n')}`,
       /^52: .*limit of 50 rows/,
     ],
+    ['endless cells', `UPN,SID\n${','.repeat(2_000_001)}`, /^2: .*limit of 2000000 separators/],
+    ['endless columns', 'UPN,'.repeat(2001), /^1: .*limit of 2000 columns/],
+    ['endless JSON', `[${'[],'.repeat(500_001)}[]]`, /^1: .*limit of 1000000 values/],
     ['an endless line', `UPN\n${'x'.repeat(34_000_000)}`, /^2: this line is longer than the limit/],
   ])('%s', async (_, content, reason) => {
     const report = await preview(content, { skipInvalid: true });

@@ -112,6 +112,28 @@ describe('people', () => {
     expect(claimsOf(await realm.accessToken({ username: 'diana' })).primarysid).toBe(`${DOMAIN}-1301`);
   });
 
+  test('a likeness of names gives nobody a group or a role, and one file does not clear what another fills', async () => {
+    await realm.manage('POST', '/users', { samAccountName: 'boss', role: 'administrator' });
+    expect(notesOf(await imported(realm, { a: ldif(user('boss', 1350)) }, { dryRun: true }), 'invalid')).toEqual([
+      expect.stringMatching(/boss, who holds a role/),
+    ]);
+    const { dn } = await realm.manage('POST', '/users', { upn: 'js2@fabrikam.test', displayName: 'John Smith' });
+    await imported(realm, { a: ldif(group('Admins', 1351, { member: [dn, dnOf('cy')] })) });
+    expect([dn, await groupsOf('js2@fabrikam.test')]).toEqual([dnOf('John Smith'), []]);
+    await imported(realm, {
+      a: 'SamAccountName,Enabled\ncy,True',
+      b: ldif(group('Admins', 1351, { member: dnOf('bo') })),
+    });
+    expect(await groupsOf('cy')).toEqual(['team-a', 'Unit']);
+    const files = ['SamAccountName\ncy', 'SamAccountName,Groups\nbo,Unit'].map((text) => ({
+      name: 'users.csv',
+      base64: btoa(text),
+    }));
+    expect((await realm.manage('POST', '/imports', { files })).changes.map(({ name }) => name)).toEqual([
+      'bo@fabrikam.test',
+    ]);
+  });
+
   test('an expired account comes in disabled, and a coming expiry is said', async () => {
     const report = await imported(realm, {
       a: 'UPN;Enabled;AccountExpirationDate\nfay@x.test;True;01.02.2020 00:00:00\ngus@x.test;True;12/31/2090',
@@ -335,6 +357,17 @@ describe('applications', () => {
       { AccessControlPolicyName: 'Permit everyone', AdditionalAuthenticationRules: mfa(inGroup(2001)) },
       /additional authentication rule/,
     ],
+    [
+      {
+        AccessControlPolicyName: 'Permit specific group',
+        AccessControlPolicyParameters: { GroupParameter: 'PARTNER\\Readers' },
+      },
+      /not of its NetBIOS domain/,
+    ],
+    [
+      { AccessControlPolicyName: 'Permit everyone', ClaimsProviderName: ['Partner'] },
+      /only from other claims providers/,
+    ],
     [{}, /no rule that permits anyone/],
   ])('the access of %j is %p', async (properties, expected) => {
     const id = `urn:api:${++serial}`;
@@ -354,6 +387,7 @@ describe('applications', () => {
         { ...ADFS.api, Identifier: 'urn:api:public', IssuanceTransformRules: '', AllowedClientTypes: 'Public' },
         { ClientRoleIdentifier: 'AllRegisteredClients', ServerRoleIdentifier: 'urn:api:public', ScopeNames: 'a b' },
         { ClientRoleIdentifier: 'desktop', ServerRoleIdentifier: 'urn:microsoft:userinfo' },
+        { ClientRoleIdentifier: 'off', ServerRoleIdentifier: LEDGER[0], ConsentType: 2 },
         { ClientId: 'win', BuiltIn: true },
         { Identifier: ['urn:saml'], IssuanceTransformRules: '', WSFedEndpoint: 'https://a.test' },
         {
@@ -364,7 +398,7 @@ describe('applications', () => {
       ],
     });
     expect(notesOf(report, 'skipped')).toEqual(
-      [/userinfo, which is built in/, /win is built in/, /SAML or WS-Federation/].map((reason) =>
+      [/userinfo, which is built in/, /one user's consent/, /win is built in/, /SAML or WS-Federation/].map((reason) =>
         expect.stringMatching(reason),
       ),
     );

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import './heap.js';
 import 'reflect-metadata';
 import { ProtocolError } from '@keyward/client';
 import { codeOf, messageOf, Rejection } from '@keyward/platform';

@@ -1,8 +1,8 @@
-import { Clock, type Sql, toIso } from '@keyward/platform';
+import { Clock, groupedBy, type Sql, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import type { Change, Projected } from './aggregate.js';
-import { orderedIdAt } from './ordered-id.js';
 import { digestOf, type LogName, type Origin, schemaVersionOf, type StoredEvent } from './events.js';
+import { orderedIdAt } from './ordered-id.js';
 import { Projections } from './projections/projections.js';
 import { PersonalData } from './vault/personal-data.js';
 
@@ -32,11 +32,11 @@ const FIELDS = {
  * One statement stores the events and their outbox rows, so neither exists without the other. The sealer's row has the
  * digests, so what gets sealed is what was written, whatever happens to the events meanwhile.
  */
-function insertInto(log: LogName, fields: Record<string, string>): string {
+function insertInto(log: LogName, fields: Record<string, string>, beside: string[] = []): string {
   const columns = Object.keys(fields).join();
   return `WITH given (${columns}) AS (
       SELECT * FROM json_to_recordset($1) AS e (${Object.values(fields).join()})
-    ), stored AS (INSERT INTO ${log}_events (${columns}) SELECT * FROM given)
+    ), stored AS (INSERT INTO ${log}_events (${columns}) SELECT * FROM given) ${beside.map((text, at) => `, rows${at} AS (${text})`).join('')}
     INSERT INTO outbox (reader, log, realm_ids, event_ids, times, digests)
     SELECT reader, '${log}', keys.*, CASE reader WHEN 'seal' THEN $2::text[] END
     FROM (SELECT array_agg(realm_id), array_agg(id), array_agg(time) FROM given) keys (r, i, t),
@@ -98,6 +98,29 @@ export class EventWriter {
   projectAll<Row extends Projected>(sql: Sql, all: Prepared<Row>[]): Promise<boolean> {
     const rows = all.map(({ change, after }) => ({ before: change.before, after: after! }));
     return this.projections.table(all[0]!.change.stream.entity!).writeAll(sql, rows);
+  }
+
+  /** Stores changes that only start streams, with their rows, in one statement. It fails if any of the ids is taken. */
+  async storeNewActivity(sql: Sql, all: Prepared[]): Promise<void> {
+    const rows = groupedBy(
+      all.filter(({ after }) => after),
+      ({ change }) => this.projections.table(change.stream.entity!),
+    );
+    const tables = [...rows.keys()].sort((a, b) => (a.name < b.name ? -1 : 1));
+    const text =
+      tables.length === 0
+        ? INSERT.activity
+        : insertInto(
+            'activity',
+            FIELDS,
+            tables.map((table, at) => table.insertion(`$${at + 3}`)),
+          );
+    const events = all.flatMap((prepared) => prepared.events);
+    await sql.prepared(text, [
+      JSON.stringify(events),
+      events.map(digestOf),
+      ...tables.map((table) => table.toJson(rows.get(table)!.map(({ after }) => after!))),
+    ]);
   }
 
   async store(sql: Sql, log: LogName, events: StoredEvent[]): Promise<void> {

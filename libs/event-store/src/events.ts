@@ -1,4 +1,5 @@
-import { canonicalJson, sha256 } from '@keyward/wire';
+import { hash } from 'node:crypto';
+import { canonicalJson } from '@keyward/wire';
 import type { z } from 'zod';
 
 /**
@@ -59,7 +60,7 @@ export type LogName = 'ledger' | 'activity';
 export const schemaVersionOf = ({ upgrades = [] }: EventType): number => upgrades.length + 1;
 
 /** SHA-256, in hex. */
-export const digestOf = (event: StoredEvent): string => sha256(canonicalJson(event)).toString('hex');
+export const digestOf = (event: StoredEvent): string => hash('sha256', canonicalJson(event));
 
 /** `YYYY` alone would read a year before Christ as the same year after. */
 export const isoText = (time: string): string =>

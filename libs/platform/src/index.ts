@@ -1,4 +1,6 @@
 export * from './clock.js';
+export * from './collections.js';
+export * from './concurrency/backlog.js';
 export * from './concurrency/batcher.js';
 export * from './concurrency/bounded-queue.js';
 export * from './concurrency/loop.js';

@@ -7,7 +7,8 @@ export const line = (max = 256): z.ZodString =>
   z
     .string()
     .min(1, 'must not be empty')
-    .max(max, `is longer than the limit of ${max} characters`)
+    // No later pattern sees a long text.
+    .max(max, { error: `is longer than the limit of ${max} characters`, abort: true })
     .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must not hold control characters');
 
 export const key32 = z.string().regex(/^[\w+/-]{43}=?$/, 'must be 32 bytes in base64');

@@ -172,6 +172,18 @@ describe('what is written is read back', () => {
     );
   });
 
+  test('canonical JSON is that of format version 1', () => {
+    const byKey = (_, item) =>
+      wire.isJsonObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item;
+    const key = fc.oneof(text, fc.constantFrom('__proto__', 'toJSON', '2', '10'));
+    fc.assert(
+      fc.property(
+        fc.anything({ key, withDate: true }),
+        (value) => wire.canonicalJson(value) === JSON.stringify(value, byKey),
+      ),
+    );
+  });
+
   test('JSON nesting is limited, and brackets in strings do not count', () => {
     const nested = (depth) => Buffer.from(`${'{"a":'.repeat(depth)}"[[\\"{"${'}'.repeat(depth)}\0`);
     expect(wire.parseJsonObject(nested(32), 'it')).toHaveProperty('a');

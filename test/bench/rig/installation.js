@@ -28,7 +28,7 @@ export class Installation {
       KEYWARD_DATA_DIR: lab.folder,
       KEYWARD_PORT: '0',
       KEYWARD_ADMIN_PORT: '0',
-      KEYWARD_SEAL_SECONDS: '1',
+      KEYWARD_SEAL_SECONDS: '5',
       KEYWARD_REALM_RATE_LIMIT: '1000000',
     };
     return Object.assign(new Installation(), { lab, env, realms, users, ca: lab.ca });

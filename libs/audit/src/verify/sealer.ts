@@ -1,13 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { Ledger, type Origin, Outbox, type Waiting } from '@keyward/event-store';
-import { Clock, Database, type Sql, toIso } from '@keyward/platform';
+import { Ledger, LedgerTransaction, type Origin, Outbox, type Waiting } from '@keyward/event-store';
+import { Clock, Database, groupedBy, slicesOf, type Sql, toIso } from '@keyward/platform';
 import { sha256 } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { Trail } from '../trail.js';
 import { type Checkpoint, CheckpointKey } from './checkpoint.js';
 import { manifestOf } from './manifest.js';
 
-const EVENTS_PER_ROUND = 5000;
+/** A round seals each realm that it meets, so with many realms a small one would fill the ledgers with small seals. */
+const [EVENTS_PER_ROUND, EVENTS_PER_SEAL, CHECKPOINTS_PER_TRANSACTION] = [25_000, 5000, 100];
 
 export const bySystem = (realmId: string): Origin => ({ realmId, actor: 'system', requestId: randomUUID() });
 
@@ -27,7 +28,14 @@ export class Sealer {
     const moved = await this.database.query<{ realmId: string }>(
       `SELECT realm_id AS "realmId" FROM ledger_heads JOIN ledger_events USING (realm_id, position) WHERE type <> 'CheckpointSigned'`,
     );
-    for (const { realmId } of moved) if (!stopped?.aborted) await this.checkpoint(bySystem(realmId));
+    // A realm that is busy now gets its checkpoint next time.
+    for (const origins of slicesOf(
+      moved.map(({ realmId }) => bySystem(realmId)),
+      CHECKPOINTS_PER_TRANSACTION,
+    )) {
+      if (!stopped?.aborted)
+        await this.database.transaction((sql) => this.ledger.transactInFree(sql, origins, (tx) => this.sign(tx)));
+    }
   }
 
   async sealActivity(stopped?: AbortSignal): Promise<void> {
@@ -36,43 +44,40 @@ export class Sealer {
   }
 
   checkpoint(origin: Origin): Promise<Checkpoint> {
-    return this.ledger.transact(origin, async (tx) => {
-      const { position, hash } = tx.head;
-      const signed = this.key.sign({ realmId: tx.realmId, position, hash, time: toIso(this.clock.now()) });
-      await tx.append(Trail.note({ type: 'CheckpointSigned', ...signed }));
-      return signed;
-    });
+    return this.ledger.transact(origin, (tx) => this.sign(tx));
   }
 
-  /** One seal for each realm and day, so that retention drops whole seals. Gives the events that must wait. */
+  private async sign(tx: LedgerTransaction): Promise<Checkpoint> {
+    const { position, hash } = tx.head;
+    const signed = this.key.sign({ realmId: tx.realmId, position, hash, time: toIso(this.clock.now()) });
+    await tx.append(Trail.note({ type: 'CheckpointSigned', ...signed }));
+    return signed;
+  }
+
+  /** No seal spans two days, so that retention drops whole seals. Gives the events of busy realms, which must wait. */
   private async seal(sql: Sql, events: Waiting[]): Promise<Waiting[]> {
-    // Waiting for one busy ledger would keep the others locked meanwhile.
-    const text = 'SELECT realm_id AS id FROM ledger_heads WHERE realm_id = ANY($1) FOR UPDATE SKIP LOCKED';
-    const free = new Set(
-      (await sql.query<{ id: string }>(text, [[...new Set(events.map(({ realmId }) => realmId))]])).map(({ id }) => id),
+    const waiting = groupedBy(events, ({ realmId }) => realmId);
+    const manifests: [realmId: string, id: string, day: string, entries: Buffer][] = [];
+    await this.ledger.transactInFree(sql, [...waiting.keys()].map(bySystem), async (tx) => {
+      for (const [day, all] of groupedBy(waiting.get(tx.realmId)!, ({ time }) => time.slice(0, 10))) {
+        for (const group of slicesOf(all, EVENTS_PER_SEAL)) {
+          const manifest = manifestOf(group);
+          const sealed = Trail.note({
+            type: 'ActivitySealed',
+            day,
+            count: group.length,
+            digest: sha256(manifest).toString('hex'),
+          });
+          await tx.append(sealed);
+          manifests.push([tx.realmId, sealed.id, day, manifest]);
+        }
+      }
+      waiting.delete(tx.realmId);
+    });
+    await sql.query(
+      'INSERT INTO activity_manifests (realm_id, id, day, entries) SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::date[], $4::bytea[])',
+      [0, 1, 2, 3].map((column) => manifests.map((manifest) => manifest[column])),
     );
-    const groups = new Map<string, Waiting[]>();
-    for (const event of events.filter(({ realmId }) => free.has(realmId))) {
-      const key = `${event.realmId} ${event.time.slice(0, 10)}`;
-      (groups.get(key) ?? groups.set(key, []).get(key)!).push(event);
-    }
-    for (const [key, group] of groups) {
-      const [realmId, day] = key.split(' ') as [string, string];
-      const manifest = manifestOf(group);
-      const sealed = Trail.note({
-        type: 'ActivitySealed',
-        day,
-        count: group.length,
-        digest: sha256(manifest).toString('hex'),
-      });
-      await sql.query('INSERT INTO activity_manifests (realm_id, id, day, entries) VALUES ($1, $2, $3, $4)', [
-        realmId,
-        sealed.id,
-        day,
-        manifest,
-      ]);
-      await this.ledger.transactWithin(sql, bySystem(realmId), (tx) => tx.append(sealed));
-    }
-    return events.filter(({ realmId }) => !free.has(realmId));
+    return [...waiting.values()].flat();
   }
 }

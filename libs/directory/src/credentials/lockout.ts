@@ -2,6 +2,20 @@ import { Clock, Database, SECOND, Settings } from '@keyward/platform';
 import { type Call, Refusal } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 
+const counting = (name: string, source: string): string =>
+  `INSERT INTO attempts AS a (realm_id, name, count, window_ends) SELECT $1::uuid, ${name}::text, 1, $5::timestamptz ${source}
+   ON CONFLICT (realm_id, name) DO UPDATE SET
+     count = CASE WHEN a.window_ends <= $4 THEN 1 ELSE a.count + 1 END,
+     window_ends = CASE WHEN a.window_ends <= $4 OR a.count = 0 THEN $5 ELSE a.window_ends END
+   WHERE a.window_ends <= $4 OR a.count < $6 RETURNING 1`;
+const uncounting = (name: string): string =>
+  `UPDATE attempts SET count = count - 1 WHERE realm_id = $1 AND name = ${name} AND count > 0`;
+
+// Both statements lock their first row before their second, and nothing else waits while it holds one.
+const TAKE = `WITH first AS (${counting('$2', '')}), next AS (${counting('$3', 'FROM first WHERE $3::text IS NOT NULL')})
+  SELECT FROM first UNION ALL SELECT FROM next`;
+const GIVE_BACK = `WITH first AS (${uncounting('$2')} RETURNING 1) ${uncounting('$3')} AND (SELECT count(*) FROM first) >= 0`;
+
 /**
  * Counts tries of passwords and codes, over all protocols and processes. A try is counted before it is checked, so
  * parallel guesses get no further than serial ones. A right one is given back, and never clears the wrong ones.
@@ -20,29 +34,15 @@ export class Lockout {
     return new Refusal('invalid_grant', `the account is locked: the limit of ${limit} is reached`);
   }
 
-  /** Counts one try against `name`. False if there was none left. */
-  async take({ realm }: Call, name: string): Promise<boolean> {
-    const now = this.clock.now();
-    const counted = await this.database.prepared(
-      `INSERT INTO attempts AS a (realm_id, name, count, window_ends) VALUES ($1, $2, 1, $4)
-       ON CONFLICT (realm_id, name) DO UPDATE SET
-         count = CASE WHEN a.window_ends <= $3 THEN 1 ELSE a.count + 1 END,
-         window_ends = CASE WHEN a.window_ends <= $3 OR a.count = 0 THEN $4 ELSE a.window_ends END
-       WHERE a.window_ends <= $3 OR a.count < $5 RETURNING 1`,
-      [
-        realm.id,
-        name,
-        new Date(now),
-        new Date(now + this.settings.lockoutSeconds * SECOND),
-        this.settings.lockoutAttempts,
-      ],
-    );
-    return counted.length === 1;
+  /** Counts one try against `name` and, if it had one left, against `next`. Gives how many of them had. */
+  async take({ realm }: Call, name: string, next?: string): Promise<number> {
+    const [now, { lockoutSeconds, lockoutAttempts }] = [this.clock.now(), this.settings];
+    const values = [realm.id, name, next, new Date(now), new Date(now + lockoutSeconds * SECOND), lockoutAttempts];
+    return (await this.database.prepared(TAKE, values)).length;
   }
 
-  async giveBack({ realm }: Call, name: string): Promise<void> {
-    const text = 'UPDATE attempts SET count = count - 1 WHERE realm_id = $1 AND name = $2 AND count > 0';
-    await this.database.prepared(text, [realm.id, name]);
+  async giveBack({ realm }: Call, name: string, next?: string): Promise<void> {
+    await this.database.prepared(GIVE_BACK, [realm.id, name, next]);
   }
 
   /** Runs the check of a known user's secret as one try. */
@@ -54,10 +54,14 @@ export class Lockout {
   }
 
   async clear(realmId: string, names: string[]): Promise<void> {
-    await this.database.query('DELETE FROM attempts WHERE realm_id = $1 AND name = ANY($2)', [realmId, names]);
+    for (const name of names)
+      await this.database.query('DELETE FROM attempts WHERE realm_id = $1 AND name = $2', [realmId, name]);
   }
 
   async sweep(): Promise<void> {
-    await this.database.query('DELETE FROM attempts WHERE window_ends < $1', [new Date(this.clock.now())]);
+    const ended = 'SELECT realm_id, name FROM attempts WHERE window_ends < $1 FOR UPDATE SKIP LOCKED';
+    await this.database.query(`DELETE FROM attempts WHERE (realm_id, name) IN (${ended})`, [
+      new Date(this.clock.now()),
+    ]);
   }
 }

@@ -58,8 +58,9 @@ export class Passwords implements OnModuleInit {
       const user = await this.directory.userNamed(call.realm, name);
       call.about.userId = user?.id;
       const byName = counterOf(call.realm, name);
-      if (!(await this.lockout.take(call, byName))) throw this.lockout.refusal;
-      const open = await this.lockout.take(call, user?.id ?? `unknown ${byName}`);
+      const counted = await this.lockout.take(call, byName, user?.id ?? `unknown ${byName}`);
+      if (counted === 0) throw this.lockout.refusal;
+      const open = counted === 2;
       const stored = await this.vault.find(this.database, call.realmId, user?.passwordId ?? randomUUID());
       const matches = await verify(stored ?? this.decoy, password.normalize('NFC'));
       if (!user || !open || !stored || !matches) {
@@ -72,7 +73,7 @@ export class Passwords implements OnModuleInit {
               : 'the user has no password';
         throw new Refusal('invalid_grant', 'the user name or password is wrong', { reason });
       }
-      await Promise.all([this.lockout.giveBack(call, byName), this.lockout.giveBack(call, user.id)]);
+      await this.lockout.giveBack(call, byName, user.id);
       return user;
     }, call.realmId);
   }

@@ -119,8 +119,10 @@ export class ApplicationsApplier {
       if (foldCase(entry.id) === CONSOLE_CLIENT)
         throw file.fault([...path, 'id'], `the client ${entry.id} is built in`);
       // A scope that has since gone must not stand in the way of disabling the client.
-      const isKept = !prune && isSame(entry.permissions, before?.settings.permissions);
-      checkPermissions(file, path, isKept ? { ...entry, permissions: {} } : entry, resources);
+      const altered = Object.entries(entry.permissions).filter(
+        ([id, scopes]) => prune || !isSame(scopes, before?.settings.permissions[id]),
+      );
+      checkPermissions(file, path, { ...entry, permissions: Object.fromEntries(altered) }, resources);
       const settings = settingsAfter(
         application,
         path,

@@ -47,3 +47,14 @@ export function defaultDn(commonName: string, domain: string): string {
     .map((label): NamePart => ['DC', label]);
   return formatDn([['CN', commonName], ['CN', 'Users'], ...components]);
 }
+
+/** Whether the DN is one that this realm would make up. Active Directory may have it too, for someone else. */
+export function hasMadeUpDn({
+  id,
+  profile: { guid, dn },
+}: {
+  id: string;
+  profile: Pick<Profile, 'guid' | 'dn'>;
+}): boolean {
+  return guid === id && parseDn(dn)[1]?.join('=') === 'CN=Users';
+}

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Change, type LedgerTransaction, PersonalData, Vault } from '@keyward/event-store';
-import { codeOf, Conflict, foldCase, InvalidInput, NotFound } from '@keyward/platform';
+import { codeOf, Conflict, foldCase, InvalidInput, NotFound, UNIQUE_VIOLATION } from '@keyward/platform';
 import { isSame, type RealmRecord } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 import { Device } from '../devices/device.js';
@@ -16,7 +16,7 @@ async function claimingNames(append: Promise<User>): Promise<User> {
   try {
     return await append;
   } catch (error) {
-    if (codeOf(error) !== '23505') throw error;
+    if (codeOf(error) !== UNIQUE_VIOLATION) throw error;
     throw new Conflict(
       `another user has this ${(error as { constraint: string }).constraint.replace('users_unique_', '')}`,
     );

@@ -1,4 +1,4 @@
-import { Batcher, Database, isOutage, type Sql } from '@keyward/platform';
+import { Batcher, codeOf, Database, isOutage, type Sql, UNIQUE_VIOLATION } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { type Change, type Projected, VersionConflict } from '../aggregate.js';
 import { EventWriter, type Prepared } from '../event-writer.js';
@@ -9,6 +9,8 @@ import { Partitions } from './partitions.js';
 type Entry = Prepared[];
 
 const eventsOf = (entry: Entry): Prepared['events'] => entry.flatMap(({ events }) => events);
+
+const byFirstStream = (a: Entry, b: Entry): number => (a[0]!.change.id < b[0]!.change.id ? -1 : 1);
 
 /** The log of sign-ins and credentials. Concurrent requests share one commit. */
 @Injectable()
@@ -48,17 +50,21 @@ export class ActivityLog {
   }
 
   private async commit(entries: Entry[]): Promise<(Error | undefined)[]> {
-    const write = async (sql: Sql): Promise<(Error | undefined)[]> => {
+    const all = entries.toSorted(byFirstStream).flat();
+    try {
+      // Most batches only start streams, and so need no transaction around their one statement.
+      if (all.every(({ change }) => !change.before))
+        return await this.writer.storeNewActivity(this.database, all).then(() => entries.map(() => undefined));
+    } catch (error) {
+      if (codeOf(error) !== UNIQUE_VIOLATION) throw error;
+    }
+    return this.database.transaction(async (sql) => {
       const lost = new Set<Entry>();
       // Processes take their row locks in the same order.
-      for (const entry of entries.toSorted((a, b) => (a[0]!.change.id < b[0]!.change.id ? -1 : 1))) {
-        if (!(await this.project(sql, entry))) lost.add(entry);
-      }
+      for (const entry of entries.toSorted(byFirstStream)) if (!(await this.project(sql, entry))) lost.add(entry);
       await this.writer.store(sql, 'activity', entries.filter((entry) => !lost.has(entry)).flatMap(eventsOf));
       return entries.map((entry) => (lost.has(entry) ? new VersionConflict() : undefined));
-    };
-    const onlyFacts = entries.every((entry) => entry.every(({ change }) => !change.stream.entity));
-    return onlyFacts ? write(this.database) : this.database.transaction(write);
+    });
   }
 
   private async project(sql: Sql, entry: Entry): Promise<boolean> {

@@ -43,7 +43,7 @@ export class Table<Row extends Projected = Projected> {
       ));
     if (changed.length > 0) {
       // As an upsert it goes by the primary key, whatever the planner believes about the table's size.
-      const text = `INSERT INTO ${this.name} AS t SELECT * FROM jsonb_populate_recordset(NULL::${this.name}, $1)
+      const text = `${this.insertion('$1', `${this.name} AS t`)}
         ON CONFLICT (realm_id, id) DO UPDATE SET ${this.assignments.replaceAll(' n.', ' excluded.')}
         WHERE t.version = ($2::jsonb -> t.id::text)::integer RETURNING xmax <> 0 AS existed`;
       const versions = Object.fromEntries(changed.map(({ before }) => [before!.id, before!.version]));
@@ -58,13 +58,17 @@ export class Table<Row extends Projected = Projected> {
 
   /** Gives the number of rows that were new. */
   async insert(sql: Sql, rows: Row[], into = this.name): Promise<number> {
-    const text = `INSERT INTO ${into} SELECT * FROM jsonb_populate_recordset(NULL::${this.name}, $1)
-      ON CONFLICT (realm_id, id) DO NOTHING RETURNING 1`;
+    const text = `${this.insertion('$1', into)} ON CONFLICT (realm_id, id) DO NOTHING RETURNING 1`;
     const values = [this.toJson(rows)];
     return (await (into === this.name ? sql.prepared(text, values) : sql.query(text, values))).length;
   }
 
-  private toJson(rows: Row[]): string {
+  /** `parameter` gets what `toJson` gives. */
+  insertion(parameter: string, into = this.name): string {
+    return `INSERT INTO ${into} SELECT * FROM jsonb_populate_recordset(NULL::${this.name}, ${parameter})`;
+  }
+
+  toJson(rows: Row[]): string {
     return JSON.stringify(rows.map((row) => Object.fromEntries(this.names.map(([key, column]) => [column, row[key]]))));
   }
 }

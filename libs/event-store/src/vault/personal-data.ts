@@ -16,7 +16,7 @@ const ownerOf = ({ realmId, data }: Envelope): string => (data.userId as string 
 export class PersonalData {
   /** For sealing only: what is sealed under a key that has since been destroyed is unreadable, as it should be.
    * The keys are text, since a small Buffer keeps the whole slab that it was cut from alive. */
-  private readonly sealingKeys = new LRUCache<string, string>({ max: 100_000, ttl: HOUR });
+  private readonly sealingKeys = new LRUCache<string, string>({ max: 30_000, ttl: HOUR });
 
   constructor(private readonly vault: Vault) {}
 

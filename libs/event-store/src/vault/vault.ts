@@ -1,8 +1,19 @@
 import { randomUUID } from 'node:crypto';
-import { Database, Settings, type Sql } from '@keyward/platform';
+import { Batcher, Database, Settings, type Sql } from '@keyward/platform';
 import { hmacSha256, seal, unseal } from '@keyward/wire';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { openRing } from './keyring.js';
+
+type Key = [realmId: string, id: string];
+
+async function sealedEntries(sql: Sql, keys: Key[]): Promise<(Buffer | null)[]> {
+  const rows = await sql.prepared<{ sealed: Buffer | null }>(
+    `SELECT (SELECT sealed FROM vault_entries WHERE realm_id = k.realm_id AND id = k.id)
+     FROM unnest($1::uuid[], $2::uuid[]) WITH ORDINALITY k (realm_id, id, n) ORDER BY n`,
+    [keys.map(([realmId]) => realmId), keys.map(([, id]) => id)],
+  );
+  return rows.map(({ sealed }) => sealed);
+}
 
 /** Sealed entries under one key. An entry is bound to its realm and id, so a copy of it opens nowhere else. */
 export class Safe {
@@ -21,14 +32,7 @@ export class Safe {
   }
 
   async find(sql: Sql, realmId: string, id: string): Promise<Buffer | undefined> {
-    const [row] = await sql.prepared<{ sealed: Buffer }>(
-      'SELECT sealed FROM vault_entries WHERE realm_id = $1 AND id = $2',
-      [realmId, id],
-    );
-    if (!row) return undefined;
-    const secret = unseal(this.key, `vault ${realmId} ${id}`, row.sealed);
-    if (!secret) throw new Error(`the vault entry ${id} does not open with this key`);
-    return secret;
+    return this.opened(realmId, id, (await sealedEntries(sql, [[realmId, id]]))[0]);
   }
 
   async read(sql: Sql, realmId: string, id: string): Promise<Buffer> {
@@ -40,11 +44,20 @@ export class Safe {
   async destroy(sql: Sql, realmId: string, ids: (string | null)[]): Promise<void> {
     await sql.query('DELETE FROM vault_entries WHERE realm_id = $1 AND id = ANY($2)', [realmId, ids]);
   }
+
+  protected opened(realmId: string, id: string, sealed: Buffer | null | undefined): Buffer | undefined {
+    if (!sealed) return undefined;
+    const secret = unseal(this.key, `vault ${realmId} ${id}`, sealed);
+    if (!secret) throw new Error(`the vault entry ${id} does not open with this key`);
+    return secret;
+  }
 }
 
 /** Every secret but the keys of CAs. */
 @Injectable()
 export class Vault extends Safe implements OnModuleInit {
+  private readonly reads = new Batcher((keys: Key[]) => sealedEntries(this.database, keys));
+
   constructor(
     private readonly database: Database,
     private readonly settings: Settings,
@@ -54,6 +67,13 @@ export class Vault extends Safe implements OnModuleInit {
 
   async onModuleInit(): Promise<void> {
     this.key = await openRing(this.database, 'master', this.settings.masterKey);
+  }
+
+  /** Outside a transaction, concurrent reads share a statement. */
+  override async find(sql: Sql, realmId: string, id: string): Promise<Buffer | undefined> {
+    return sql === this.database
+      ? this.opened(realmId, id, await this.reads.add([realmId, id]))
+      : super.find(sql, realmId, id);
   }
 
   /** A key of the whole installation, which rotating the master key does not change. */

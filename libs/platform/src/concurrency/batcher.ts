@@ -1,10 +1,8 @@
 import { Unavailable } from '../errors.js';
+import { Backlog, signingBacklog } from './backlog.js';
 
 const MAX_BATCH = 500;
 const MAX_WAITING = 20_000;
-
-/** Milliseconds. Only callers that met a batch under way wait so, and their batches are then fewer and larger. */
-const LINGER = 4;
 
 interface Waiting<In, Out> {
   input: In;
@@ -21,15 +19,22 @@ export class Batcher<In, Out> {
   private running = false;
 
   /** `run` gives one output for each input, in order. */
-  constructor(private readonly run: (inputs: In[]) => Promise<Out[]>) {}
+  constructor(
+    private readonly run: (inputs: In[]) => Promise<Out[]>,
+    private readonly backlog: Backlog = signingBacklog,
+  ) {}
 
   add(input: In): Promise<Out> {
     if (this.waiting.length >= MAX_WAITING) return Promise.reject(new Unavailable('the database is not keeping up'));
-    if (!this.running) {
-      this.running = true;
-      setImmediate(() => void this.drain());
-    }
+    if (!this.running) this.schedule();
     return new Promise((resolve, reject) => this.waiting.push({ input, resolve, reject }));
+  }
+
+  private schedule(): void {
+    const { linger } = this.backlog;
+    this.running = true;
+    if (linger > 0 && this.waiting.length < MAX_BATCH) setTimeout(() => void this.drain(), linger);
+    else setImmediate(() => void this.drain());
   }
 
   private async drain(): Promise<void> {
@@ -40,7 +45,7 @@ export class Batcher<In, Out> {
     } catch (error) {
       for (const { reject } of batch) reject(error);
     }
-    this.running = this.waiting.length > 0;
-    if (this.running) setTimeout(() => void this.drain(), LINGER);
+    this.running = false;
+    if (this.waiting.length > 0) this.schedule();
   }
 }

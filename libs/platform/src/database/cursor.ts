@@ -12,13 +12,3 @@ export async function* rowsOf<Row>(sql: Sql, query: string, values: unknown[] = 
     await sql.query(`CLOSE ${name}`).catch(() => undefined);
   }
 }
-
-export async function* batched<Item>(items: AsyncIterable<Item>, size = 1000): AsyncGenerator<Item[]> {
-  const batch: Item[] = [];
-  for await (const item of items) if (batch.push(item) === size) yield batch.splice(0);
-  if (batch.length > 0) yield batch;
-}
-
-export function* slicesOf<Item>(items: Item[], size: number): Generator<Item[]> {
-  for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size);
-}

@@ -50,6 +50,8 @@ export class Sql {
   }
 }
 
+export const UNIQUE_VIOLATION = '23505';
+
 /** True if Postgres cannot be reached, as opposed to refusing one statement. */
 export function isOutage(error: unknown): boolean {
   return (

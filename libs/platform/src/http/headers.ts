@@ -20,8 +20,9 @@ export function credentialsOf(request: FastifyRequest, scheme: string): string |
 
 /** MS-OAPX 3.2.5.1.1.3: the query beats the header. Anything but a GUID is ignored. */
 export function clientRequestIdOf(request: Pick<IncomingMessage, 'headers' | 'url'>): string | undefined {
-  const query = new URLSearchParams(queryTextOf(request));
-  return [query.get('ClientRequestId'), query.get('client-request-id'), headerOf(request, 'client-request-id')]
+  const text = queryTextOf(request);
+  const query = text ? new URLSearchParams(text) : undefined;
+  return [query?.get('ClientRequestId'), query?.get('client-request-id'), headerOf(request, 'client-request-id')]
     .find((id) => id && isGuid(id))
     ?.toLowerCase();
 }

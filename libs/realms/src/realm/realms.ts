@@ -47,7 +47,7 @@ function hostOf({ headers, socket }: FastifyRequest): string {
 export class Realms {
   private readonly heads = new Batcher<string, Head | undefined>((hosts) => this.readHeads(hosts));
   private readonly realms = new Memo<Realm>(5000);
-  private readonly rows = new Memo<Projected | undefined>(50_000, HOUR);
+  private readonly rows = new Memo<Projected | undefined>(10_000, HOUR);
   private readonly secrets = new Memo<Buffer | undefined>(20_000);
 
   constructor(

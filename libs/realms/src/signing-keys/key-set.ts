@@ -1,4 +1,5 @@
 import { createPrivateKey, createPublicKey, type KeyObject, sign } from 'node:crypto';
+import { signingBacklog } from '@keyward/platform';
 import { jwtSegment, thumbprint } from '@keyward/wire';
 import { type Algorithm, newestFirst, type SigningKey } from './signing-key.js';
 
@@ -30,12 +31,16 @@ export class OpenKey {
 
   /** Signs on the thread pool, so that the event loop goes on serving. */
   signJwt(claims: object, typ = 'JWT'): Promise<string> {
-    const text = `${jwtSegment({ typ, alg: this.algorithm, x5t: this.kid, kid: this.kid })}.${jwtSegment(claims)}`;
-    return new Promise((resolve, reject) =>
-      sign('sha256', Buffer.from(text), { key: this.privateKey, dsaEncoding: 'ieee-p1363' }, (error, signature) =>
+    const { algorithm: alg, kid, privateKey } = this;
+    const text = `${jwtSegment({ typ, alg, x5t: kid, kid })}.${jwtSegment(claims)}`;
+    // Node 24 takes a bare key much faster than one with options.
+    const key = alg === 'RS256' ? privateKey : ({ key: privateKey, dsaEncoding: 'ieee-p1363' } as const);
+    const signed = new Promise<string>((resolve, reject) =>
+      sign('sha256', Buffer.from(text), key, (error, signature) =>
         error ? reject(error) : resolve(`${text}.${signature.toString('base64url')}`),
       ),
     );
+    return signingBacklog.track(signed);
   }
 }
 

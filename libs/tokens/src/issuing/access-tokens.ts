@@ -3,6 +3,7 @@ import { Clock, SECOND, toSeconds } from '@keyward/platform';
 import { type Call, type Client, Purpose, type Realm, Refusal, type RefusalCode } from '@keyward/realms';
 import type { JsonObject } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { type Approval, Gate } from '../gate/gate.js';
 import type { Subject } from '../gate/subject.js';
 import { isIdentityScope, scopeItems } from '../gate/target.js';
@@ -28,6 +29,9 @@ export const lifetimeOf = (realm: Realm, { target }: Approval): number =>
 
 @Injectable()
 export class AccessTokens {
+  /** The origin of a client's own token is the same every time, so it is sealed once. */
+  private readonly ownOrigins = new LRUCache<string, string>({ max: 10_000 });
+
   constructor(
     private readonly gate: Gate,
     private readonly singleUse: SingleUse,
@@ -63,7 +67,7 @@ export class AccessTokens {
       apptype: client.settings.type === 'public' ? 'Public' : 'Confidential',
       ver: '1.0',
       scp: [...scopes, ...(principal ? protocolScopes.filter(isIdentityScope) : [])].join(' ') || undefined,
-      kw: realm.keys.seal(ORIGIN, { client: client.id, resource: resource.id, subject: principal?.subject }),
+      kw: this.originOf(realm, approval),
     };
     return realm.signingKeys.current(resource.algorithm, now).signJwt(inAdfsForms(claims, resource));
   }
@@ -105,5 +109,13 @@ export class AccessTokens {
       { kind: 'access_token', identity: String(claims.jti) },
       Number(claims.exp) * SECOND,
     );
+  }
+
+  private originOf(realm: Realm, { client, target: { resource }, principal }: Approval): string {
+    const seal = (): string =>
+      realm.keys.seal(ORIGIN, { client: client.id, resource: resource.id, subject: principal?.subject });
+    if (principal) return seal();
+    const key = `${realm.id} ${client.id} ${resource.id}`;
+    return this.ownOrigins.get(key) ?? this.ownOrigins.set(key, seal()).get(key)!;
   }
 }

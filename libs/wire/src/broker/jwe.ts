@@ -1,4 +1,5 @@
 import { createCipheriv, randomBytes } from 'node:crypto';
+import { KEY_AS_TEXT, keyText } from '../crypto/digest.js';
 import { fromBase64 } from '../encoding/base64.js';
 import { FormatError } from '../format-error.js';
 import { jwtSegment } from './signed-jwt.js';
@@ -31,7 +32,7 @@ export function splitJwe(jwe: string, what: string): JweParts {
 export function encryptJwe(fields: object, key: Uint8Array, encryptedKey: Buffer, content: string): string {
   const header = jwtSegment(fields);
   const iv = randomBytes(12);
-  const cipher = createCipheriv('aes-256-gcm', key, iv).setAAD(Buffer.from(header));
+  const cipher = createCipheriv('aes-256-gcm', keyText(key), iv, KEY_AS_TEXT).setAAD(Buffer.from(header));
   const ciphertext = Buffer.concat([cipher.update(content), cipher.final()]);
   return joinJwe({ header, encryptedKey, iv, ciphertext, tag: cipher.getAuthTag() });
 }

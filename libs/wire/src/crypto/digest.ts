@@ -2,12 +2,17 @@ import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 
 type Bytes = Uint8Array | string;
 
+/** Node 24 tests a key that is an object by throwing and catching, which takes longer than the work. Text is spared that. */
+export const keyText = (key: Uint8Array): string =>
+  Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1');
+export const KEY_AS_TEXT = { encoding: 'latin1' } as const;
+
 export function sha256(...parts: Bytes[]): Buffer {
-  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest();
+  return parts.reduce((digest, part) => digest.update(part), createHash('sha256')).digest();
 }
 
 export function hmacSha256(key: Uint8Array, ...parts: Bytes[]): Buffer {
-  return parts.reduce((mac, part) => mac.update(part), createHmac('sha256', key)).digest();
+  return parts.reduce((mac, part) => mac.update(part), createHmac('sha256', keyText(key), KEY_AS_TEXT)).digest();
 }
 
 /** A certificate's thumbprint, as Windows and the `x5t` header define it. */

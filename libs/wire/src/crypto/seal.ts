@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
-import { hmacSha256 } from './digest.js';
+import { hmacSha256, KEY_AS_TEXT, keyText } from './digest.js';
 
 const FORMAT = 1;
 const HEADER = 17;
@@ -8,17 +8,32 @@ const TAG = 16;
 /** Each message has a key of its own, so a busy key never nears the limit that GCM puts on random IVs. */
 const IV = Buffer.alloc(12);
 
+let unused = Buffer.alloc(0);
+
+/** Random bytes are drawn for many headers at once, since each draw costs as much as the encryption. */
+function nextHeader(): Buffer {
+  if (unused.length === 0) unused = randomBytes(HEADER * 256);
+  const header = unused.subarray(0, HEADER).fill(FORMAT, 0, 1);
+  unused = unused.subarray(HEADER);
+  return header;
+}
+
 /** Encrypts and authenticates: format byte, 16 random bytes, AES-256-GCM ciphertext, tag. */
 export function seal(key: Uint8Array, purpose: string, plaintext: Uint8Array): Buffer {
-  const header = randomBytes(HEADER).fill(FORMAT, 0, 1);
-  const cipher = createCipheriv('aes-256-gcm', hmacSha256(key, header, purpose), IV);
+  const header = nextHeader();
+  const cipher = createCipheriv('aes-256-gcm', keyText(hmacSha256(key, header, purpose)), IV, KEY_AS_TEXT);
   return Buffer.concat([header, cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
 }
 
 /** The plaintext, or undefined unless this key sealed it for this purpose. */
 export function unseal(key: Uint8Array, purpose: string, sealed: Buffer): Buffer | undefined {
   if (sealed.length < HEADER + TAG) return undefined;
-  const decipher = createDecipheriv('aes-256-gcm', hmacSha256(key, sealed.subarray(0, HEADER), purpose), IV);
+  const decipher = createDecipheriv(
+    'aes-256-gcm',
+    keyText(hmacSha256(key, sealed.subarray(0, HEADER), purpose)),
+    IV,
+    KEY_AS_TEXT,
+  );
   decipher.setAuthTag(sealed.subarray(-TAG));
   try {
     return Buffer.concat([decipher.update(sealed.subarray(HEADER, -TAG)), decipher.final()]);

@@ -32,9 +32,15 @@ export function parseJsonObject(bytes: Buffer, what: string, maxNesting = DEFAUL
   return value;
 }
 
-/** JSON with its keys in order, so that equal values give equal text. */
-export function canonicalJson(value: unknown): string {
-  return JSON.stringify(value, (_key, item: unknown) =>
-    isJsonObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item,
-  );
+/** Copies what JSON would write, with each object's keys in order. */
+function ordered(given: unknown): unknown {
+  const value = typeof (given as Date | null)?.toJSON === 'function' ? (given as Date).toJSON() : given;
+  if (Array.isArray(value)) return value.map(ordered);
+  if (!isJsonObject(value)) return value;
+  const copy: JsonObject = Object.hasOwn(value, '__proto__') ? (Object.create(null) as JsonObject) : {};
+  for (const key of Object.keys(value).sort()) copy[key] = ordered(value[key]);
+  return copy;
 }
+
+/** JSON with its keys in order, so that equal values give equal text. Stored hashes depend on every byte of it. */
+export const canonicalJson = (value: unknown): string => JSON.stringify(ordered(value));

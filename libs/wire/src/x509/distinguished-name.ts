@@ -28,38 +28,50 @@ export function formatDn(parts: NamePart[]): string {
   return parts.map(([type, value]) => `${type}=${escapeValue(value)}`).join(',');
 }
 
-function unescapeValue(tokens: string[]): string {
-  while (tokens[0] === ' ') tokens.shift();
-  while (tokens.at(-1) === ' ') tokens.pop();
-  if (tokens.every((token) => !token.startsWith('\\'))) return tokens.join('');
-  const bytes = tokens.map((token) =>
-    /^\\[0-9a-f]{2}$/i.test(token) ? Buffer.from(token.slice(1), 'hex') : Buffer.from(token.replace(/^\\/, '')),
-  );
-  const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
-  return parsing('the DN has an escape that is not UTF-8', () => decoder.decode(Buffer.concat(bytes)));
+const MAX_LENGTH = 4096;
+const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+/** A run of escaped bytes is UTF-8. Spaces at either end count only if they are escaped. */
+function unescapeValue(written: string): string {
+  let [start, end] = [0, written.length];
+  while (written[start] === ' ') start++;
+  while (end > start && written[end - 1] === ' ') end--;
+  return written
+    .slice(start, end)
+    .replace(/((?:\\[0-9a-f]{2})+)|\\(.|$)/gisu, (_, bytes?: string, char?: string) =>
+      bytes
+        ? parsing('the DN has an escape that is not UTF-8', () =>
+            UTF8.decode(Buffer.from(bytes.replaceAll('\\', ''), 'hex')),
+          )
+        : char || ' ',
+    );
 }
 
-function parsePart(tokens: string[]): NamePart {
-  const equals = tokens.indexOf('=');
-  const type = tokens.slice(0, Math.max(equals, 0)).join('').trim().toUpperCase();
+function parsePart(written: string): NamePart {
+  const equals = written.indexOf('=');
+  const type = written.slice(0, Math.max(equals, 0)).trim().toUpperCase();
   if (!Object.hasOwn(ATTRIBUTES, type)) {
     throw new FormatError(`each part of a DN must start with one of ${Object.keys(ATTRIBUTES).join('=, ')}=`);
   }
-  const value = unescapeValue(tokens.slice(equals + 1));
+  const value = unescapeValue(written.slice(equals + 1));
   if (value === '') throw new FormatError(`the DN has an empty ${type}`);
   return [type as NamePart[0], value];
 }
 
 /** RFC 4514, with one attribute in each part, as Active Directory has it. */
 export function parseDn(text: string): NamePart[] {
-  const parts: string[][] = [[]];
-  for (const [token] of text.matchAll(/\\[0-9a-fA-F]{2}|\\.|./gsu)) {
-    if (token === '\\') throw new FormatError('the DN ends in a backslash');
-    if (token === '+') throw new FormatError('a + in a DN must be written \\+');
-    if (token === ',') parts.push([]);
-    else parts.at(-1)!.push(token);
+  if (text.length > MAX_LENGTH) throw new FormatError(`the DN is longer than the limit of ${MAX_LENGTH} characters`);
+  const parts: string[] = [];
+  let start = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = text[at];
+    if (char === '+') throw new FormatError('a + in a DN must be written \\+');
+    if (char === '\\' && ++at === text.length) throw new FormatError('the DN ends in a backslash');
+    if (char !== ',') continue;
+    parts.push(text.slice(start, at));
+    start = at + 1;
   }
-  return parts.map(parsePart);
+  return [...parts, text.slice(start)].map(parsePart);
 }
 
 function encodeValue([type, value]: NamePart): Node {

@@ -1,11 +1,20 @@
 import { messageOf } from '@keyward/platform';
 import { checkNesting, FormatError, isJsonObject, type JsonObject } from '@keyward/wire';
-import { MAX_RECORD_BYTES, TextFile } from '../files/text-file.js';
+import { TextFile } from '../files/text-file.js';
 import { InvalidRow, type Place, Report, UnreadableFile } from '../report.js';
 
 /** What ConvertTo-Json writes for an object that lies deeper than its -Depth. */
 export const COLLAPSED = /^(Microsoft\.IdentityServer|System\.(Collections|Object|String))[.[]/;
-const MAX_OBJECTS = 100_000;
+/** JSON is read whole, so these hold for all the files of an import together. */
+export const JSON_LIMITS = { bytes: 16 * 1024 * 1024, objects: 50_000, values: 1_000_000 };
+export const MAX_TEXT = 256 * 1024;
+
+type Budget = typeof JSON_LIMITS;
+
+function spend(budget: Budget, what: keyof Budget, amount: number, line: number): void {
+  if ((budget[what] -= amount) < 0)
+    throw new UnreadableFile(`the JSON files have more than the limit of ${JSON_LIMITS[what]} ${what}`, line);
+}
 
 export type AdfsKind = 'group' | 'client' | 'api' | 'permission' | 'properties' | 'claim' | 'scope';
 
@@ -79,6 +88,7 @@ export class AdfsObject {
     if (plain == null) return undefined;
     if (typeof plain === 'object') throw new InvalidRow(`${name} must be text`);
     const text = String(plain as string).trim();
+    if (text.length > MAX_TEXT) throw new InvalidRow(`${name} is longer than the limit of ${MAX_TEXT} characters`);
     if (COLLAPSED.test(text))
       throw new InvalidRow(`${name} was lost in the export: give ConvertTo-Json a greater -Depth`);
     return text || undefined;
@@ -86,15 +96,19 @@ export class AdfsObject {
 }
 
 /** The line of each object, in the order in which they begin. */
-function objectLines(text: string): number[] {
+function objectLines(text: string, budget: Budget): number[] {
   const lines: number[] = [];
   for (let [at, line, inString] = [0, 1, false]; at < text.length; at++) {
     const char = text[at];
     if (char === '\n') line++;
     else if (inString && char === '\\') at++;
     else if (char === '"') inString = !inString;
-    else if (!inString && char === '{' && lines.push(line) > MAX_OBJECTS)
-      throw new UnreadableFile(`the file has more than the limit of ${MAX_OBJECTS} objects`, line);
+    else if (inString) continue;
+    else if (char === '[' || char === ',') spend(budget, 'values', 1, line);
+    else if (char === '{') {
+      spend(budget, 'objects', 1, line);
+      lines.push(line);
+    }
   }
   return lines;
 }
@@ -115,14 +129,16 @@ function parse(text: string, maxNesting: number): unknown {
 }
 
 /** Every known object in a file: alone, in a list, in an application group, or under any key. */
-export async function readAdfsObjects(file: TextFile, report: Report, maxNesting: number): Promise<AdfsObject[]> {
-  if (file.upload.size > MAX_RECORD_BYTES)
-    throw new UnreadableFile(
-      `a JSON file is read whole, and this one is larger than the limit of ${MAX_RECORD_BYTES} bytes`,
-    );
+export async function readAdfsObjects(
+  file: TextFile,
+  report: Report,
+  maxNesting: number,
+  budget: Budget,
+): Promise<AdfsObject[]> {
+  spend(budget, 'bytes', file.upload.size, 1);
   let text = '';
   for await (const lines of file.lines()) if (lines.length > 0) text += `${lines.join('\n')}\n`;
-  const [lines, found] = [objectLines(text).reverse(), [] as AdfsObject[]];
+  const [lines, found] = [objectLines(text, budget).reverse(), [] as AdfsObject[]];
 
   const visit = (value: unknown, isWanted: boolean): void => {
     if (Array.isArray(value)) return value.forEach((item) => visit(item, isWanted));

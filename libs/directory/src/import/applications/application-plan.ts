@@ -27,6 +27,8 @@ import { clientIdOf, translateClient, type TranslatedClient } from './translate-
 const EVERY_CLIENT = 'allregisteredclients';
 /** A client needs no permission for these. */
 const PROTOCOL_SCOPES = ['openid', 'profile', 'email', 'offline_access', 'allatclaims', 'aza'];
+/** Planning holds the event loop, so its work is bounded. A scope or a rule counts 1, and a resource or a client 20. */
+const [MAX_WORK, ITEM] = [300_000, 20];
 const permitted = z.object({ ScopeNames: z.array(scopeName) });
 
 export interface StoredApplications {
@@ -45,6 +47,7 @@ export class ApplicationPlan {
   private readonly disabledGroups = new Set<string | undefined>();
   private readonly shortNames = new Map(SHORT_NAMES);
   private settings: RealmSettings;
+  private work = 0;
 
   constructor(
     private readonly objects: AdfsObject[],
@@ -62,6 +65,7 @@ export class ApplicationPlan {
 
   /** Gives the parts of a realm file that make the change, or nothing if there is none. */
   decide(netbiosDomain?: string): JsonObject | undefined {
+    if (netbiosDomain) this.settings = { ...this.settings, netbiosDomain };
     this.each('claim', 'other', (claim) => {
       const [type, name] = [claim.text('ClaimType'), claim.text('ShortName')];
       if (type && name) this.shortNames.set(type.toLowerCase(), name);
@@ -80,9 +84,9 @@ export class ApplicationPlan {
     const {
       report,
       stored,
+      settings,
       before: { realm },
     } = this;
-    const settings = { ...this.settings, ...(netbiosDomain && { netbiosDomain }) };
     const hasSettings = netbiosDomain || this.objects.some(({ kind }) => kind === 'properties');
     const differs = hasSettings && report.compared('setting', realm.name, realm.settings, settings);
     const resources = [...this.resources].flatMap(([key, after]) =>
@@ -105,6 +109,11 @@ export class ApplicationPlan {
     const objects = this.objects.filter((object) => object.kind === kind);
     for (const object of idsOf ? withoutRepeats(objects, idsOf, this.report, counted) : objects)
       this.report.row(counted, object.at, () => add(object, (reason) => this.report.warn(object.at, reason)));
+  }
+
+  private spend(work: number): void {
+    if ((this.work += work) > MAX_WORK)
+      throw new InvalidRow('the applications are more than the limit for one import: import them in parts');
   }
 
   private addGroup(group: AdfsObject): void {
@@ -133,11 +142,8 @@ export class ApplicationPlan {
   }
 
   private addApi(api: AdfsObject, warn: (reason: string) => void): void {
-    const {
-      shortNames,
-      columns,
-      memberships: { bySid, byName },
-    } = this;
+    const { shortNames, columns, memberships } = this;
+    this.spend(identifiersOf(api).length * (ITEM + (api.text('IssuanceTransformRules')?.length ?? 0) / 50));
     const builtIn = builtInResources(this.settings).find(({ id }) =>
       identifiersOf(api).map(foldCase).includes(foldCase(id)),
     );
@@ -145,8 +151,7 @@ export class ApplicationPlan {
     const context: ApiContext = {
       shortNames,
       columns,
-      groupOf: (reference) =>
-        (bySid.get(reference.toUpperCase()) ?? byName.get(foldCase(reference.replace(/^[\w.-]+\\/, ''))))?.name,
+      groupOf: (reference) => memberships.find(reference, this.settings.netbiosDomain)?.name,
       storedResource: (id) => this.stored.resources.get(foldCase(id)),
     };
     for (const resource of translateApi(api, this.enabledOf(api), context, warn)) {
@@ -156,6 +161,7 @@ export class ApplicationPlan {
   }
 
   private addClient(client: AdfsObject, warn: (reason: string) => void): void {
+    this.spend(ITEM);
     const key = foldCase(clientIdOf(client));
     this.clients.set(key, translateClient(client, this.enabledOf(client), this.stored.clients.get(key), warn));
   }
@@ -169,6 +175,8 @@ export class ApplicationPlan {
     const scopes = parseInput(permitted, { ScopeNames: permission.words('ScopeNames') }).ScopeNames.filter(
       (scope) => !PROTOCOL_SCOPES.includes(scope),
     );
+    if (/^(2|user)$/i.test(permission.text('ConsentType') ?? ''))
+      throw new UnusedRow(`the permission of ${clientId} is one user's consent, and here it would hold for all`);
     const api = this.apis.get(foldCase(resourceId));
     const resources = (api ? identifiersOf(api) : [resourceId]).flatMap(
       (id) => this.resources.get(foldCase(id)) ?? this.stored.resources.get(foldCase(id)) ?? [],
@@ -178,6 +186,8 @@ export class ApplicationPlan {
         `the permission is for the resource ${resourceId}, which is built in, or neither in the files nor in the realm`,
       );
 
+    if (!api && foldCase(clientId) === EVERY_CLIENT)
+      throw new UnusedRow(`the permission is for all clients, so import it with its Web API, which says of what type`);
     const clients = this.clientsNamed(clientId).filter(
       ({ settings }) => !api || clientTypesOf(api).includes(settings.type),
     );
@@ -187,13 +197,23 @@ export class ApplicationPlan {
       );
     if (foldCase(clientId) === EVERY_CLIENT)
       warn(`${resourceId} is open to all clients: those of today get a permission, and later ones need their own`);
+    const lengths = [
+      ...clients.map(({ settings }) => Object.keys(settings.permissions).length / 10),
+      ...resources.map((each) => each.scopes.length),
+    ];
+    this.spend(lengths.reduce((sum, length) => sum + length, clients.length * resources.length * (scopes.length + 1)));
     const union = (some: string[] = []): string[] => [...new Set([...some, ...scopes])];
     for (const resource of resources)
       this.resources.set(foldCase(resource.id), { ...resource, scopes: union(resource.scopes) });
     for (const { settings, secret } of clients) {
       const permissions = {
         ...settings.permissions,
-        ...Object.fromEntries(resources.map(({ id }) => [id, union(permissionOf({ settings }, id))])),
+        ...Object.fromEntries(
+          resources.map(({ id, scopes: offered }) => [
+            id,
+            union(permissionOf({ settings }, id)?.filter((scope) => offered.includes(scope))),
+          ]),
+        ),
       };
       const getsCertificates =
         scopes.includes('logon_cert') && settings.type === 'confidential' && !settings.grants.includes('logon_cert');
@@ -203,10 +223,13 @@ export class ApplicationPlan {
   }
 
   private clientsNamed(id: string): TranslatedClient[] {
-    const all = [...new Set([...this.clients.keys(), ...this.stored.clients.keys()])];
+    const all = (): string[] => (
+      this.spend(this.clients.size),
+      [...new Set([...this.clients.keys(), ...this.stored.clients.keys()])]
+    );
     const keys =
       foldCase(id) === EVERY_CLIENT
-        ? all.filter((key) => !BUILT_IN_CLIENTS.some((each) => each.id === key))
+        ? all().filter((key) => !BUILT_IN_CLIENTS.some((each) => each.id === key))
         : [foldCase(id)];
     return keys.flatMap((key) => this.clients.get(key) ?? this.stored.clients.get(key) ?? []);
   }

@@ -3,17 +3,14 @@ import { describePlace, InvalidRow, type ItemKind, Report } from '../report.js';
 import { AdfsObject, COLLAPSED } from './adfs-object.js';
 
 /** An application inside its group and by itself is exported to different depths, so only its plain values are compared. */
-function essenceOf({ json }: AdfsObject): (readonly [string, string])[] {
+function essenceOf({ json }: AdfsObject): Map<string, string> {
   const isPlain = (value: unknown): boolean =>
-    [value].flat().every((item) => typeof item !== 'object' && !COLLAPSED.test(String(item as string)));
-  return Object.entries(json)
-    .filter(([, value]) => isPlain(value))
-    .map(([name, value]) => [name.toLowerCase(), [value].flat().join(' ')] as const);
-}
-
-function agree(one: AdfsObject, other: AdfsObject): boolean {
-  const values = new Map(essenceOf(one));
-  return essenceOf(other).every(([name, value]) => (values.get(name) ?? value) === value);
+    [value].flat().every((item) => typeof item !== 'object' && !COLLAPSED.test(String(item)));
+  return new Map(
+    Object.entries(json).flatMap(([name, value]) =>
+      isPlain(value) ? [[name.toLowerCase(), [value].flat().join(' ')]] : [],
+    ),
+  );
 }
 
 /** Of objects that share an identifier and agree, the fullest is kept. If they disagree, all are invalid. */
@@ -24,6 +21,9 @@ export function withoutRepeats(
   kind: ItemKind,
 ): AdfsObject[] {
   const [holders, dropped] = [new Map<string, AdfsObject>(), new Set<AdfsObject>()];
+  const essences = new Map(objects.map((object) => [object, essenceOf(object)]));
+  const agree = (full: AdfsObject, other: AdfsObject): boolean =>
+    [...essences.get(other)!].every(([name, value]) => (essences.get(full)!.get(name) ?? value) === value);
   const refuse = (object: AdfsObject, other: AdfsObject, id: string): void => {
     if (!dropped.has(object))
       report.refuse(
@@ -49,6 +49,7 @@ export function withoutRepeats(
         refuse(object, holder, id);
       }
       dropped.add(object);
+      break;
     }
   }
   return objects.filter((object) => !dropped.has(object));

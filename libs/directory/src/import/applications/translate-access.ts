@@ -17,7 +17,9 @@ function namesOf(references: string[], groupOf: GroupOf): string[] {
   const names = references.map((reference) => {
     const name = groupOf(reference);
     if (!name)
-      throw new NotUnderstood(`it permits the group ${reference}, which is neither in the files nor in the realm`);
+      throw new NotUnderstood(
+        `it permits the group ${reference}, which is neither in the files nor in the realm, or not of its NetBIOS domain`,
+      );
     return name;
   });
   return [...new Set(names)].sort();
@@ -59,6 +61,11 @@ export function translateAccess(api: AdfsObject, groupOf: GroupOf): ResourceAcce
     (name: string): ClaimRule[] => parseClaimRules(api.text(name) ?? ''),
   ];
   try {
+    const providers = api.words('ClaimsProviderName').join(' ');
+    if (providers && !/Active Directory/i.test(providers))
+      throw new NotUnderstood('it takes users only from other claims providers');
+    if (api.isFilled('AllowedAuthenticationClassReferences'))
+      throw new NotUnderstood('it allows only some ways to sign in');
     const rules = rulesIn('IssuanceAuthorizationRules');
     const access = policy ? byPolicy(api, policy, groupOf) : byRules(rules, groupOf);
     if (policy && rules.length > 0 && byRules(rules, groupOf).allowedGroups)

@@ -13,6 +13,8 @@ const AS_IN_ADFS = {
   claims: { groups: 'omit' },
 };
 
+const MAX_IDENTIFIERS = 100;
+
 export interface ApiContext extends ClaimContext {
   storedResource(id: string): ResourceSettings | undefined;
 }
@@ -20,6 +22,8 @@ export interface ApiContext extends ClaimContext {
 /** One identifier with spaces stays whole unless each part of it is a URI. */
 export function identifiersOf(api: AdfsObject): string[] {
   const [given, words] = [api.get('Identifier'), api.words('Identifier')];
+  if (words.length > MAX_IDENTIFIERS)
+    throw new InvalidRow(`the Web API has more than the limit of ${MAX_IDENTIFIERS} identifiers`);
   if (Array.isArray(given) && given.every((each) => typeof each === 'string'))
     return [...new Set(given.map((each) => each.trim()))];
   if (words.length > 1 && !words.every((word) => URL.canParse(word) || isGuid(word)))

@@ -1,4 +1,4 @@
-import { type ClaimSource, isSame, RESERVED_CLAIMS, type SingleSource } from '@keyward/realms';
+import { type ClaimSource, RESERVED_CLAIMS, type SingleSource } from '@keyward/realms';
 import { parseClaimRules } from '@keyward/wire';
 import { Columns } from '../files/columns.js';
 import { ACCOUNT_CLAIM, GROUP_SID_CLAIM, INCOMING, literalOf, type Parts, selectorOf } from './claim-types.js';
@@ -92,7 +92,7 @@ export function translateClaims(
   context: ClaimContext,
   warn: (reason: string) => void,
 ): Record<string, ClaimSource> {
-  const claims = new Map<string, SingleSource[]>();
+  const claims = new Map<string, Map<string, SingleSource>>();
   for (const { name, parts } of parseClaimRules(rules)) {
     const outputs = outputsOf(parts, context);
     if (!outputs)
@@ -106,11 +106,16 @@ export function translateClaims(
         : typeof source === 'object' && 'fault' in source && source.fault;
       if (fault) warn(`the claim rule "${name}" was not translated for ${claim}: ${fault}`);
       else
-        claims.set(claim, [
-          ...(claims.get(claim) ?? []).filter((other) => !isSame(other, source)),
-          source as SingleSource,
-        ]);
+        claims.set(
+          claim,
+          (claims.get(claim) ?? new Map<string, SingleSource>()).set(JSON.stringify(source), source as SingleSource),
+        );
     }
   }
-  return Object.fromEntries([...claims].map(([claim, sources]) => [claim, sources.length > 1 ? sources : sources[0]!]));
+  return Object.fromEntries(
+    [...claims].map(([claim, sources]) => [
+      claim,
+      sources.size > 1 ? [...sources.values()] : [...sources.values()][0]!,
+    ]),
+  );
 }

@@ -7,6 +7,7 @@ import { noteIgnored, type Reading, Row } from './row.js';
 import { MAX_RECORD_BYTES, TextFile } from './text-file.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
+const [MAX_COLUMNS, MAX_DELIMITERS] = [2000, 2_000_000];
 const NAMING: (Field | undefined)[] = ['upn', 'account', 'login', 'email', 'dn'];
 /** What Export-Csv writes in place of a list. */
 const LOST_LIST =
@@ -54,14 +55,20 @@ async function* cellsOf(
   file: TextFile,
   { headerAt, delimiter }: CsvLayout,
 ): AsyncGenerator<[line: number, cells: string[]]> {
+  let [line, delimiters] = [headerAt + 1, 0];
   async function* fromHeader(): AsyncGenerator<string> {
     let above = headerAt;
     for await (const lines of file.lines()) {
       above -= lines.splice(0, above).length;
-      if (lines.length > 0) yield `${lines.join('\n')}\n`;
+      const text = lines.length > 0 ? `${lines.join('\n')}\n` : '';
+      // The parser's own limit counts only what is in the cells.
+      for (let at = text.indexOf(delimiter); at >= 0; at = text.indexOf(delimiter, at + 1)) {
+        if (++delimiters > MAX_DELIMITERS)
+          throw new UnreadableFile(`this row has more than the limit of ${MAX_DELIMITERS} separators`, line);
+      }
+      yield text;
     }
   }
-  let line = headerAt + 1;
   const parser = parse({
     delimiter,
     record_delimiter: '\n',
@@ -73,6 +80,7 @@ async function* cellsOf(
     // Counted here, since a fault discards the records that the stream still holds.
     on_record(cells: string[]) {
       const start = line;
+      delimiters = 0;
       line += cells.reduce((sum, cell) => sum + (cell.includes('\n') ? cell.split('\n').length - 1 : 0), 1);
       return [String(start), ...cells];
     },
@@ -102,6 +110,8 @@ export async function* csvRows(reading: Reading, layout: CsvLayout): AsyncGenera
   for await (const [line, cells] of cellsOf(file, layout)) {
     const at = { file: file.upload.name, line };
     if (!headers) {
+      if (cells.length > MAX_COLUMNS)
+        throw new UnreadableFile(`the header has more than the limit of ${MAX_COLUMNS} columns`, line);
       [headers, fields] = [cells, cells.map((header) => columns.fieldOf(header))];
       noteIgnored(
         reading,

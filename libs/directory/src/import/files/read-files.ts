@@ -1,5 +1,5 @@
 import { Settings, Upload } from '@keyward/platform';
-import { AdfsObject, readAdfsObjects } from '../applications/adfs-object.js';
+import { AdfsObject, JSON_LIMITS, MAX_TEXT, readAdfsObjects } from '../applications/adfs-object.js';
 import { attributesReadBy } from '../applications/translate-claims.js';
 import { Survey } from '../people/survey.js';
 import { Report, UnreadableFile } from '../report.js';
@@ -32,7 +32,10 @@ export class ImportReader {
   /** `attributes` are kept beside the usual ones, and those that the files' own claim rules read. */
   async read(uploads: Upload[], survey: Survey, attributes: string[]): Promise<Contents> {
     const [directories, objects]: [TextFile[], AdfsObject[][]] = [[], []];
-    for (const upload of uploads) {
+    const budget = { ...JSON_LIMITS };
+    for (const [at, given] of uploads.entries()) {
+      const isRepeated = uploads.findIndex(({ name }) => name === given.name) < at;
+      const upload = isRepeated ? new Upload(`${given.name} (file ${at + 1})`, given.size, given.chunks) : given;
       await this.guarded(upload, async () => {
         const file = await TextFile.open(upload);
         if (file.encoding === 'windows-1252')
@@ -42,13 +45,14 @@ export class ImportReader {
           );
         if (!isJson(file)) return void directories.push(file);
         this.recognised(file, 'AD FS JSON');
-        objects.push(await readAdfsObjects(file, this.report, this.settings.maxNesting));
+        objects.push(await readAdfsObjects(file, this.report, this.settings.maxNesting, budget));
       });
     }
     const rules = objects
       .flat()
       .map((object) => object.get('IssuanceTransformRules'))
-      .filter((text) => typeof text === 'string');
+      .filter((text) => typeof text === 'string')
+      .filter(({ length }) => length <= MAX_TEXT);
     const columns = new Columns([...attributes, ...rules.flatMap(attributesReadBy)]);
     let done = 0;
     for (const file of directories) {

@@ -3,6 +3,7 @@ import { InvalidRow, type Place, Report } from '../report.js';
 import { Columns, type Field } from './columns.js';
 import { TextFile } from './text-file.js';
 
+const MAX_VALUES = 250_000;
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
 /** One object of a directory, from CSV or from LDIF. */
@@ -47,20 +48,24 @@ export class Row {
     const texts = this.texts(field, decode);
     if (!this.isJoined) return texts;
     // PowerShell joins with a space, which is safe to split at only where one DN ends and another begins.
-    return texts
-      .flatMap((text) => text.split(/(?<!\\);|\n|(?<=,DC=[\w-]{1,63})[ ,|]{1,3}(?=CN=)/i))
-      .map((text) => text.trim())
-      .filter(Boolean);
+    const values = texts.flatMap((text) =>
+      text.split(/(?<!\\);|\n|(?=[ ,|])(?<=,DC=[\w-]{1,63})[ ,|]{1,3}(?=CN=)/i, MAX_VALUES + 1),
+    );
+    if (values.length > MAX_VALUES)
+      throw new InvalidRow(`${this.nameOf(field)} has more than the limit of ${MAX_VALUES} values`);
+    return values.map((value) => value.trim()).filter(Boolean);
   }
 
   /** Each different value, as it was given. */
   texts(field: Field, decode = (bytes: Buffer): string => UTF8.decode(bytes)): string[] {
-    const texts = (this.cells.get(field)?.values ?? []).map((value) =>
+    const values = this.cells.get(field)?.values;
+    if (!values) return [];
+    const texts = values.map((value) =>
       typeof value === 'string'
         ? value
         : parsing(`${this.nameOf(field)} is not UTF-8 text`, () => decode(value)).trim(),
     );
-    return [...new Set(texts)].filter(Boolean);
+    return (texts.length > 1 ? [...new Set(texts)] : texts).filter(Boolean);
   }
 }
 

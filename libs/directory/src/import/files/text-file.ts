@@ -80,5 +80,5 @@ export class TextFile {
   }
 }
 
-/** Of a line, a row, an LDIF record or a JSON file: whatever must be in memory whole. */
+/** Of a line, a row or an LDIF record: whatever must be in memory whole. */
 export const MAX_RECORD_BYTES = 32 * 1024 * 1024;

@@ -10,13 +10,6 @@ const WORDS = new Map([
   ...['false', 'no', 'n', '0', 'disabled', 'inactive'].map((word) => [word, false] as const),
 ]);
 
-function filledIn(row: Row, field: Field): string {
-  const text = row.one(field);
-  if (text === undefined)
-    throw new InvalidRow(`${row.nameOf(field)} is blank, so it is not known whether this is enabled`);
-  return text;
-}
-
 export function numberIn(row: Row, field: Field): number | undefined {
   const text = row.one(field);
   if (text !== undefined && !/^(-?\d{1,10}|0x[\da-f]{1,8})$/i.test(text))
@@ -25,7 +18,7 @@ export function numberIn(row: Row, field: Field): number | undefined {
 }
 
 function flagIn(row: Row, field: 'enabled' | 'disabled' | 'control'): boolean {
-  const text = filledIn(row, field);
+  const text = row.one(field)!;
   if (field === 'control') return !(numberIn(row, field)! & DISABLED);
   const word = WORDS.get(text.toLowerCase());
   if (word === undefined || (field === 'disabled' && /able|active/i.test(text)))
@@ -35,7 +28,11 @@ function flagIn(row: Row, field: 'enabled' | 'disabled' | 'control'): boolean {
 
 /** Undefined if the row has nothing that would say. */
 export function enabledOf(row: Row): boolean | undefined {
-  const given = (['enabled', 'disabled', 'control'] as const).filter((field) => row.has(field));
+  const columns = (['enabled', 'disabled', 'control'] as const).filter((field) => row.has(field));
+  // A file of users and devices has a column for each, and leaves the other blank.
+  const given = columns.filter((field) => row.one(field) !== undefined);
+  if (columns[0] && !given[0])
+    throw new InvalidRow(`${row.nameOf(columns[0])} is blank, so it is not known whether this is enabled`);
   const answers = new Set(given.map((field) => flagIn(row, field)));
   if (answers.size > 1) throw new InvalidRow(`${given.map((field) => row.nameOf(field)).join(' and ')} disagree`);
   return [...answers][0];

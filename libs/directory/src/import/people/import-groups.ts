@@ -38,7 +38,8 @@ class GroupPlan {
       if (!group) continue;
       this.touched.set(group, entry);
       const { listing, listedWhole } = this.memberships;
-      for (const member of entry.members) listing.set(member, [...(listing.get(member) ?? []), group.id]);
+      for (const member of new Set(entry.members))
+        (listing.get(member) ?? listing.set(member, []).get(member)!).push(group.id);
       if (
         entry.hasAllMembers &&
         this.survey.isFilled(entry, 'group', 'members') &&
@@ -50,10 +51,11 @@ class GroupPlan {
 
   /** A group that has no row of its own is known by its CN, unless that could mean two groups. */
   resolveReferences(): void {
-    const parsed = [...this.survey.references].map((text) => {
+    const parsed = [...this.survey.references].map(([text, at]) => {
       const parts = ifWellFormed(() => parseDn(text));
       return {
         text,
+        at,
         key: parts && foldCase(formatDn(parts)),
         name: parts?.[0]![1] ?? text.replace(/^[\w.-]{1,15}\\/, ''),
       };
@@ -67,7 +69,7 @@ class GroupPlan {
     for (const { name, key } of named)
       if (key) dnsByName.set(foldCase(name), (dnsByName.get(foldCase(name)) ?? new Set<string>()).add(key));
 
-    const meaningOf = ({ text, key, name }: (typeof parsed)[number]): Meaning => {
+    const meaningOf = ({ text, at, key, name }: (typeof parsed)[number]): Meaning => {
       if (key && hasRow(key)) return this.byDn.get(key) ?? null;
       if ((dnsByName.get(foldCase(name))?.size ?? 0) > 1)
         return `two groups have the name ${name}: export the groups too, so that each has its account name`;
@@ -75,6 +77,11 @@ class GroupPlan {
       if (!known && !key && /[,=]/.test(text))
         return `"${text}" is not one group's name or DN: put a semicolon between groups`;
       if (!line().safeParse(name).success) return "a group's name is too long, or has control characters";
+      if (key && known?.sid && !this.touched.has(known) && !this.isMadeUp(known))
+        this.pass.report.warn(
+          at,
+          `${text} is taken for the realm's group ${known.name}, by its name alone: import the groups with the users to be sure`,
+        );
       const group = known ?? this.register({ id: randomUUID(), name, parentIds: [] });
       if (!this.touched.has(group)) this.touched.set(group, undefined);
       return group;
@@ -108,11 +115,15 @@ class GroupPlan {
     const [same, namesake] = [bySid.get(sid ?? ''), byName.get(foldCase(name))];
     const group = same ?? namesake ?? { id: randomUUID(), name, parentIds: [] };
     // A SID that this realm made up gives way to the real one.
-    const isOther = !same && sid && namesake && !namesake.sid?.startsWith(`${this.pass.realm.domainSid}-`);
+    const isOther = !same && sid && namesake && !this.isMadeUp(namesake);
     if (isOther || this.touched.has(group)) throw new InvalidRow(`the realm has another group named ${group.name}`);
     if (same && same !== namesake)
       this.pass.report.warn(at, `the group ${name} keeps its name ${same.name}, by which resources know it`);
-    return this.register(Object.assign(group, sid && { sid }));
+    return this.register(Object.assign(group, sid && { sid }, { dn: entry.dn }));
+  }
+
+  private isMadeUp({ sid }: PlannedGroup): boolean {
+    return sid?.startsWith(`${this.pass.realm.domainSid}-`) ?? false;
   }
 
   private register(group: PlannedGroup): PlannedGroup {

@@ -1,7 +1,8 @@
 import { Table } from '@keyward/event-store';
+import { foldCase } from '@keyward/platform';
 import { isSame } from '@keyward/realms';
 import { NIL_GUID } from '@keyward/wire';
-import { type Profile, signInNameOf } from '../../users/profile.js';
+import { hasMadeUpDn, type Profile, signInNameOf } from '../../users/profile.js';
 import { UserEditor } from '../../users/user-editor.js';
 import { User } from '../../users/user.entity.js';
 import { type Access, decideAccess, type UserEvent, Users } from '../../users/user.js';
@@ -96,8 +97,17 @@ export class UserImport {
     if (before && this.matched.has(before.id))
       throw new InvalidRow(`an earlier row is also for ${signInNameOf(before.profile)}`);
     stored.requireFree(entry.profile, before);
+    if (
+      before?.role &&
+      !isFromDirectory(before) &&
+      (!before.upnKey || before.upnKey !== foldCase(entry.profile.upn ?? ''))
+    )
+      throw new InvalidRow(
+        `only the account name says that this is ${signInNameOf(before.profile)}, who holds a role: first give that user this UPN or GUID`,
+      );
     if (memberships.bySid.has(entry.profile.sid ?? '')) throw new InvalidRow('a group of the realm has this SID');
-    const groupIds = memberships.of(entry, 'user', before?.groupIds ?? [], entry.primaryGroupSid);
+    const dn = entry.dn ?? (before && isFromDirectory(before) ? before.profile.dn : undefined);
+    const groupIds = memberships.of({ ...entry, dn }, 'user', before?.groupIds ?? [], entry.primaryGroupSid);
     const [profile, enabled] = [
       this.profileOf(entry, before?.profile),
       !entry.hasExpired && (entry.enabled ?? before?.enabled ?? true),
@@ -134,7 +144,9 @@ export class UserImport {
     const text = `SELECT ${this.table.columns} FROM users t WHERE realm_id = $1 AND id > $2 ORDER BY id LIMIT ${USERS_PER_STEP}`;
     const users = await sql.query<User>(text, [realmId, after]);
     const changes = users.flatMap((user) => {
+      if (this.matched.has(user.id) && isFromDirectory(user)) strangers.delete(user.dnKey);
       if (survey.hasDn(user.dnKey) || this.matched.has(user.id) || survey.passedOver.has(user.dnKey)) return [];
+      if (hasMadeUpDn(user)) return [];
       // The directory does not know of a user who was made here, so its silence does not remove them.
       if (!strangers.delete(user.dnKey) && !isFromDirectory(user)) return [];
       const [groups, groupIds] = [

@@ -1,11 +1,12 @@
 import { foldCase } from '@keyward/platform';
+import { parseDn } from '@keyward/wire';
 import { Group } from '../../groups/group.js';
 import { InvalidRow, type ItemKind } from '../report.js';
 import type { Entry, Member } from './entries.js';
 import { Survey } from './survey.js';
 
 /** A group as it is after the import. */
-export type PlannedGroup = Pick<Group, 'id' | 'name' | 'parentIds'> & { sid?: string };
+export type PlannedGroup = Pick<Group, 'id' | 'name' | 'parentIds'> & { sid?: string; dn?: string };
 
 /** What a value of memberOf means: a group, one that is left out, or why that cannot be told. */
 export type Meaning = PlannedGroup | null | string;
@@ -44,6 +45,14 @@ export class Memberships {
   /** For someone of whom only the groups speak. */
   byListing(dnKey: string, present: string[]): string[] {
     return this.existing([...present.filter((id) => !this.listedWhole.has(id)), ...(this.listing.get(dnKey) ?? [])]);
+  }
+
+  /** The group with this SID or name. `DOMAIN\name` counts only if the domain is the realm's, or failing that the group's own. */
+  find(reference: string, netbiosDomain: string | undefined): PlannedGroup | undefined {
+    const [, domain, name = ''] = /^(?:([\w.-]+)\\)?(.*)$/s.exec(reference)!;
+    const group = this.bySid.get(reference.toUpperCase()) ?? this.byName.get(foldCase(name));
+    const own = netbiosDomain ?? (group?.dn && parseDn(group.dn).find(([type]) => type === 'DC')?.[1]);
+    return !domain || foldCase(domain) === foldCase(own ?? '') ? group : undefined;
   }
 
   existing(ids: string[]): string[] {

@@ -26,13 +26,15 @@ export class Survey {
   readonly devices = new EntrySpool<DeviceEntry>();
   readonly keys = new EntrySpool<KeyEntry>();
   readonly groups: GroupEntry[] = [];
-  /** Every value of memberOf. */
-  readonly references = new Set<string>();
+  /** Every value of memberOf, and where it first stands. */
+  readonly references = new Map<string, Place>();
   /** The keys of the DNs of rows that are no user or group here. */
   readonly passedOver = new Set<string>();
   private readonly claimed = new Map<string, Entry>();
   private readonly ambiguous = new Map<number, string>();
   private readonly filled = new Map<string, Set<string>>();
+  /** The files that do not say who is enabled. */
+  private readonly unsure = new Set<string>();
   private rows = 0;
   private memberships = 0;
 
@@ -71,7 +73,7 @@ export class Survey {
     return this.filledIn(at, kind).has(field);
   }
 
-  filledIn({ file }: Place, kind: ItemKind): Set<string> {
+  private filledIn({ file }: Place, kind: ItemKind): Set<string> {
     const key = `${kind} ${file}`;
     return this.filled.get(key) ?? this.filled.set(key, new Set()).get(key)!;
   }
@@ -99,6 +101,10 @@ export class Survey {
     this.claim(entry, { UPN: upn, 'account name': samAccountName, GUID: guid, SID: sid, DN: dn });
     const named = Object.keys(attributes).map((name) => [`attributes.${name}`, true] as const);
     this.note(entry, 'user', user, { ...described, ...Object.fromEntries(named), enabled: user.enabled });
+    if (user.enabled === undefined && !this.unsure.has(row.at.file)) {
+      this.unsure.add(row.at.file);
+      report.warn(row.at, 'there is no Enabled or userAccountControl, so new users come in enabled');
+    }
     await this.users.add({ ...entry, ...user });
     for (const link of links!) {
       const key = report.row('key', row.at, () => helloKeyOf(link, this.settings));
@@ -131,7 +137,8 @@ export class Survey {
     const filled = this.filledIn(entry.at, kind);
     for (const [field, value] of Object.entries({ ...values, memberOf: memberOf[0] }))
       if (value !== undefined) filled.add(field);
-    for (const reference of memberOf) if (!this.references.has(reference)) this.references.add(detached(reference));
+    for (const reference of memberOf)
+      if (!this.references.has(reference)) this.references.set(detached(reference), entry.at);
   }
 
   private claim(entry: Entry, names: Record<string, string | undefined>): void {
