@@ -31,7 +31,13 @@ export default {
   workerIdleMemoryLimit: '1500MB',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/{apps,libs}/**/*.spec.ts'] },
-    { ...withPostgres, displayName: 'flows', testMatch: ['<rootDir>/test/{flows,guarantees,commands}/*.spec.ts'] },
+    {
+      ...withPostgres,
+      displayName: 'flows',
+      testMatch: ['<rootDir>/test/{flows,guarantees,commands,upgrade}/*.spec.ts'],
+    },
     { ...withPostgres, displayName: 'interop', testMatch: ['<rootDir>/test/interop/*.spec.ts'] },
+    { ...withPostgres, displayName: 'release', testMatch: ['<rootDir>/test/release/*.spec.ts'] },
+    { ...withPostgres, displayName: 'data-set', testMatch: ['<rootDir>/test/upgrade/write-data-set.ts'] },
   ],
 };

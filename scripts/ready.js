@@ -33,6 +33,9 @@ const sources = ['apps', 'libs', 'migrations']
   .sort();
 
 const install = ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error'];
-step('Installing', 'node_modules/.installed', ['package-lock.json'], install, localHeaders());
+// As npm's prepare script it runs after an install, which may have left out the tools that build.
+if (!process.argv.includes('--installed'))
+  step('Installing', 'node_modules/.installed', ['package-lock.json'], install, localHeaders());
+else if (!existsSync('node_modules/@nestjs/cli')) process.exit();
 step('Building', 'dist/.built', ['package-lock.json', 'tsconfig.json', ...sources], ['run', '--silent', 'build']);
 chmodSync('dist/apps/cli/src/main.js', 0o755);

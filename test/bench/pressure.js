@@ -1,11 +1,12 @@
 // One realm's token latency while another is flooded with wrong passwords.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { quantile, ratios, rounds, show } from './rig/figures.js';
 import { Installation, population, send } from './rig/installation.js';
 import { API, memoryOf } from './rig/lab.js';
 import { Load } from './rig/load.js';
 import { seed } from './rig/seed.js';
 
-const SECONDS = 4;
+const SECONDS = 3;
 const isRefusal = (body, _, reply) =>
   reply.startsWith('HTTP/1.1 400') ? body.includes('invalid_grant') : /^retry-after: \d/im.test(reply);
 
@@ -38,7 +39,15 @@ export default async function pressure(lab) {
       let [isOver, begin] = [false];
       const begun = new Promise((resolve) => (begin = resolve));
       const flooding = flood.run(() => (begin(), !isOver), connections);
-      return (await Promise.all([begun.then(latencies).finally(() => (isOver = true)), flooding]))[0];
+      return (
+        await Promise.all([
+          begun
+            .then(() => sleep(1500))
+            .then(latencies)
+            .finally(() => (isOver = true)),
+          flooding,
+        ])
+      )[0];
     };
   await calm.run(8, 1);
   const { usual, ...flooded } = await rounds(

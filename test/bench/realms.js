@@ -16,7 +16,8 @@ export default async function realms(lab) {
   const times = await rounds({ small: startUp(small), large: startUp(large) }, { pause: 0 });
   show('Start-up time, large / small', ratios(times.large, times.small));
 
-  await Promise.all([small.start(), large.start()]);
+  // With sealing as it is by default: each round of it writes to every realm that was busy.
+  await Promise.all([small, large].map((each) => each.start({ KEYWARD_SEAL_SECONDS: '' })));
   for (const [name, loadOf] of Object.entries({
     'Client credentials': ({ loads }) => loads.clientCredentials(),
     Refresh: (each) => each.loads.refresh(tokens.get(each)),

@@ -11,7 +11,7 @@ import { seed } from './rig/seed.js';
 
 const DEVICES = 500;
 /** Seconds for each load. Java needs far longer than Node to reach its speed. */
-const [WARM_UP, JAVA_WARM_UP] = [8, 60];
+const [WARM_UP, JAVA_WARM_UP] = [15, 60];
 
 async function startOidcProvider(lab, { realms }) {
   const env = { API, HOSTS: realms.map(hostOf).join(), TLS: JSON.stringify(lab.tls) };
@@ -56,7 +56,9 @@ export default async function speed(lab) {
   for (const [name, load] of Object.entries(loads))
     await load.run(name.startsWith('Keycloak') ? JAVA_WARM_UP : WARM_UP);
 
-  const measures = Object.fromEntries(Object.entries(loads).map(([name, load]) => [name, load.rate]));
+  const measures = Object.fromEntries(
+    Object.entries(loads).map(([name, load]) => [name, () => load.rate(name.endsWith('password') ? 10 : 5)]),
+  );
   const rates = await rounds({ 'Bare RS256': bareSigning, ...measures, 'Bare Argon2id': bareArgon2 });
   for (const [name, values] of Object.entries(rates)) show(`${name}, per second`, values, 0);
   console.log();

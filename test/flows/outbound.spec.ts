@@ -49,7 +49,7 @@ test('plain HTTP, a redirect, a large reply and a silent server all fail', async
   const fetcher = outbound(site.settings);
   await expect(fetcher.fetch(`http://127.0.0.1:${site.port}/ok`)).rejects.toThrow(/not HTTPS/);
   await expect(fetcher.fetch(`${site.origin}/moved`)).rejects.toThrow(/answered 302/);
-  await expect(fetcher.fetch(`${site.origin}/large`)).rejects.toThrow(/size/);
+  await expect(fetcher.fetch(`${site.origin}/large`)).rejects.toThrow(/larger than the limit/);
   await expect(outbound({ ...site.settings, fetchSeconds: 1 }).fetch(`${site.origin}/silent`)).rejects.toThrow(
     /limit of 1 s/,
   );

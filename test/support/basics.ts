@@ -62,12 +62,12 @@ export async function quietPort() {
 }
 
 const handedOut = new Set();
-const keys = new Map();
+export const rsaKeys = new Map();
 
 /** The same name gives the same key within a test file, since making one is slow. */
 export function rsaKey(name, modulusLength = 2048) {
-  if (!keys.has(name)) keys.set(name, generateKeyPairSync('rsa', { modulusLength }));
-  return keys.get(name);
+  if (!rsaKeys.has(name)) rsaKeys.set(name, generateKeyPairSync('rsa', { modulusLength }));
+  return rsaKeys.get(name);
 }
 
 export const claimsOf = (jwt) => decodeJwt(jwt);

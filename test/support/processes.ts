@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { atEnd, ROOT, until } from './basics.js';
 import { caOf, httpClient } from './http.js';
 
-export const KEYWARD = join(ROOT, 'dist/apps/cli/src/main.js');
+/** TEST_KEYWARD names the main.js of another build. */
+export const KEYWARD = process.env.TEST_KEYWARD ?? join(ROOT, 'dist/apps/cli/src/main.js');
 
 const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('KEYWARD_')));
 

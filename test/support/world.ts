@@ -31,8 +31,9 @@ export class World {
   http;
   fetch;
 
-  static async start(flags = {}) {
+  static async start(flags = {}, now?) {
     const world = new World();
+    if (now) world.clock.offset = now - Date.now();
     const base = {
       dataDir: scratchFolder(),
       databaseUrl: await newDatabase(),

@@ -2,6 +2,7 @@ import { Global, Module } from '@nestjs/common';
 import { Lockout } from './credentials/lockout.js';
 import { OneTimeCodes } from './credentials/one-time-codes.js';
 import { Passkeys } from './credentials/passkeys.js';
+import { PasswordHasher } from './credentials/password-hasher.js';
 import { PasswordLinks } from './credentials/password-links.js';
 import { Passwords } from './credentials/passwords.js';
 import { Directory } from './directory.js';
@@ -17,6 +18,7 @@ const providers = [
   Lockout,
   OneTimeCodes,
   Passkeys,
+  PasswordHasher,
   PasswordLinks,
   Passwords,
   Directory,

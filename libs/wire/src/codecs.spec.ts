@@ -1,6 +1,6 @@
 import { createPublicKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
 import fc from 'fast-check';
-import { bytes, damaged, expectTotal, text } from '../../../test/support/properties.js';
+import { bytes, damaged, expectTotal, text, textOf } from '../../../test/support/properties.js';
 import * as wire from './index.js';
 
 const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
@@ -27,6 +27,23 @@ describe('damaged input gives a FormatError and nothing else', () => {
     expectTotal(damaged(sample), (input) =>
       wire.requireSoundRsaKey(wire.decodePublicKey(input, 'the key').key, 'the key', wire.DEFAULT_LIMITS),
     );
+  });
+
+  test('no key, however large or damaged, spoils the next use of a sound one', async () => {
+    const huge = wire.encodeRsa1(
+      createPublicKey({
+        format: 'jwk',
+        key: { kty: 'RSA', n: Buffer.alloc(8192, 0xff).toString('base64url'), e: 'AQAB' },
+      }),
+    );
+    const inputs = fc.oneof(fc.constant(huge), damaged(material), damaged(wire.exportSpki(publicKey)));
+    const thenSigns = async (input) => {
+      wire.ifWellFormed(() =>
+        wire.requireSoundRsaKey(wire.decodePublicKey(input, 'it').key, 'it', wire.DEFAULT_LIMITS),
+      );
+      expect((await wire.toCryptoKey(privateKey)).type).toBe('private');
+    };
+    await fc.assert(fc.asyncProperty(inputs, thenSigns));
   });
 
   test('a key credential', () => {
@@ -94,6 +111,30 @@ describe('damaged input gives a FormatError and nothing else', () => {
       wire.kerberosTokenOf(Buffer.concat([Buffer.from('06092a864886f71201020201006e81', 'hex'), input])),
     );
     expectTotal(bytes(), wire.decodeTextFile);
+  });
+
+  test('the syntax of a DN and of a Passport header', () => {
+    expectTotal(textOf('CN=', 'DC=', ',', '\\', '\\c3', '\\a9', ' ', '+', '#', 'a'), (input) => {
+      const parts = wire.parseDn(input);
+      expect(wire.parseDn(wire.formatDn(parts))).toEqual(parts);
+    });
+    expectTotal(textOf('pwd', 'sign-in', '=', ',', ' ', '\t', '%', '%c3', "'"), (input) =>
+      wire.PassportFields.of(`Passport1.4 ${input}`).get('pwd'),
+    );
+  });
+
+  test('a certificate chain, and a JWE of either kind', async () => {
+    expectTotal(
+      damaged(wire.encodeCertificateChain([await wire.selfSign(signer, { ...validity, extensions: [] })])),
+      wire.decodeCertificateChain,
+    );
+    const key = Buffer.alloc(32);
+    expectTotal(damaged(Buffer.from(wire.encryptReply(key, key, {}, 'gcm'))), (input) =>
+      wire.decryptReply(key, input.toString()),
+    );
+    expectTotal(damaged(Buffer.from(wire.wrapSessionKey(key, material))), (input) =>
+      wire.unwrapSessionKey(input.toString(), privateKey),
+    );
   });
 
   test('a long certificate is refused before it is parsed', () => {

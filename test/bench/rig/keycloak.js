@@ -1,7 +1,7 @@
 // Keycloak in production mode, on the same Postgres, with the same TLS key, token key size and password hash.
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashRaw } from '@node-rs/argon2';
 import { freePort } from '../../../dist/libs/platform/src/index.js';
@@ -94,5 +94,6 @@ export async function startKeycloak(lab, { realms, users }) {
   const { child } = await lab.start(script, ['start', '--optimized'], /Listening on/, env);
   const send = (realm, { resource: _, ...form }) =>
     post(`localhost:${port}`, `/realms/${realm}/protocol/openid-connect/token`, form);
-  return { child, loads: new TokenLoads({ port, ca: lab.ca }, send, realms, users) };
+  const java = { pid: Number(readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8')) || child.pid };
+  return { child: java, loads: new TokenLoads({ port, ca: lab.ca }, send, realms, users) };
 }

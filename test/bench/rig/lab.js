@@ -44,6 +44,7 @@ export class Lab {
     const child = spawn(program, args, {
       env: { PATH: process.env.PATH, SECRET, ...env },
       stdio: ['ignore', 'pipe', 'ignore'],
+      detached: true,
     });
     this.#children.add(child.on('exit', () => this.#children.delete(child)));
     let output = '';
@@ -54,8 +55,9 @@ export class Lab {
     throw new Error(`${program} ${args.join(' ')} did not start: ${output}`);
   }
 
+  /** With its process group, since Keycloak's script passes no signal on. */
   async stop(child) {
-    if (this.#children.has(child)) await (child.kill(), once(child, 'exit'));
+    if (this.#children.has(child)) await (process.kill(-child.pid), once(child, 'exit'));
   }
 
   async close() {

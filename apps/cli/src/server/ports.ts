@@ -46,18 +46,7 @@ export async function openPorts(
   apps: AppName[],
   closer: Closer,
 ): Promise<Ports> {
-  const {
-    bind,
-    adminBind,
-    maxHeaderBytes,
-    trustedProxies,
-    port,
-    adminPort,
-    devicePort,
-    pkiPort,
-    metricsPort,
-    metricsBind,
-  } = settings;
+  const { bind, adminBind, trustedProxies, port, adminPort, devicePort, pkiPort, metricsPort, metricsBind } = settings;
   const fastify = app.getHttpAdapter().getInstance();
   const listeners: Listener[] = [];
   closer.add(() => Promise.all(listeners.map((listener) => listener.close())));
@@ -67,7 +56,7 @@ export async function openPorts(
     options: Partial<ListenerOptions> = {},
   ): Promise<number> => {
     const listener = new Listener(
-      { address: bind, port: at, maxHeaderBytes, serves, ...options },
+      { address: bind, port: at, limits: settings, serves, ...options },
       (request, response) => fastify.routing(request, response),
     );
     listeners.push(await listener.open());

@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns';
 import { existsSync, readFileSync } from 'node:fs';
 import type { LookupFunction } from 'node:net';
-import { rootCertificates } from 'node:tls';
+import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
 import { Agent, fetch as undiciFetch } from 'undici';
 
 export type Fetch = (url: string, init?: RequestInit) => Promise<Response>;
@@ -16,10 +16,13 @@ export function besideDefaultRoots(ca: string): string[] {
   return [...rootCertificates, ...(extra && existsSync(extra) ? [readFileSync(extra, 'utf8')] : []), ca];
 }
 
+/** Reading the roots is slow, so a client does it once and not for each connection. */
+export const contextTrusting = (ca: string): SecureContext => createSecureContext({ ca: besideDefaultRoots(ca) });
+
 /** A `fetch` that also trusts `ca`, such as the local CA of `keyward start`, and reaches hosts like `contoso.localhost`. */
 export function fetchTrusting(ca?: string): Fetch {
   const dispatcher = new Agent({
-    connect: { ca: ca ? besideDefaultRoots(ca) : undefined, lookup: lookupWithLocalhost },
+    connect: { secureContext: ca ? contextTrusting(ca) : undefined, lookup: lookupWithLocalhost },
   });
   return (url, init) => undiciFetch(url, { ...(init as object), dispatcher }) as unknown as Promise<Response>;
 }

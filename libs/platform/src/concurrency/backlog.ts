@@ -1,25 +1,45 @@
-/** How long work is waiting for the cores. While it is, other work can be gathered into batches at no cost. */
+import { Unavailable } from '../errors.js';
+
+/** Work that is waiting for the cores. While there is plenty, other work can be gathered into batches at no cost. */
 export class Backlog {
   private pending = 0;
-  private latest = 0;
+  private readonly waiting: (() => void)[] = [];
+  private timer?: NodeJS.Timeout;
 
-  constructor(private readonly longestLinger: number) {}
+  constructor(
+    /** Enough tasks to keep the cores busy during a round trip to the database. */
+    private readonly plenty: number,
+    /** In milliseconds. */
+    private readonly longestWait: number,
+    private readonly capacity = Infinity,
+  ) {}
 
-  /** In milliseconds: a small part of what the latest task took, and nothing once none is left. */
-  get linger(): number {
-    return Math.min(Math.floor(this.latest / 4), this.longestLinger);
+  /** For the start of a request, so that one which would wait too long costs nothing. */
+  requireRoom(): void {
+    if (this.pending >= this.capacity)
+      throw new Unavailable(`the limit of ${this.capacity} waiting signatures is reached`);
   }
 
   async track<T>(task: Promise<T>): Promise<T> {
-    const start = performance.now();
     this.pending++;
     try {
       return await task;
     } finally {
-      this.latest = --this.pending > 0 ? performance.now() - start : 0;
+      if (--this.pending < this.plenty) this.release();
     }
+  }
+
+  /** Calls back once the cores could run out of work, or after the longest wait. All who wait go on together. */
+  whenShort(callback: () => void): void {
+    if (this.pending < this.plenty) return void setImmediate(callback);
+    if (this.waiting.push(callback) === 1) this.timer = setTimeout(() => this.release(), this.longestWait);
+  }
+
+  private release(): void {
+    clearTimeout(this.timer);
+    for (const proceed of this.waiting.splice(0)) proceed();
   }
 }
 
 /** A process has one thread pool, so it has one of these. */
-export const signingBacklog = new Backlog(20);
+export const signingBacklog = new Backlog(16, 20, 2000);

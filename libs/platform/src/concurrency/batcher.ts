@@ -31,10 +31,9 @@ export class Batcher<In, Out> {
   }
 
   private schedule(): void {
-    const { linger } = this.backlog;
     this.running = true;
-    if (linger > 0 && this.waiting.length < MAX_BATCH) setTimeout(() => void this.drain(), linger);
-    else setImmediate(() => void this.drain());
+    if (this.waiting.length >= MAX_BATCH) setImmediate(() => void this.drain());
+    else this.backlog.whenShort(() => void this.drain());
   }
 
   private async drain(): Promise<void> {

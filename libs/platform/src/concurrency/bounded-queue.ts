@@ -19,6 +19,10 @@ export class BoundedQueue {
     return this.running === 0;
   }
 
+  hasWaiting(lane: string): boolean {
+    return this.lanes.has(lane);
+  }
+
   async run<T>(task: () => Promise<T>, lane = ''): Promise<T> {
     if (this.running < this.concurrency) this.running++;
     else await this.turnIn(lane);

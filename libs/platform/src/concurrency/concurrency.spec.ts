@@ -1,3 +1,5 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import { Backlog } from './backlog.js';
 import { Batcher } from './batcher.js';
 import { BoundedQueue } from './bounded-queue.js';
 import { Memo } from './memo.js';
@@ -18,6 +20,18 @@ test('a caller never joins a batch that has left', async () => {
     [2, 4, 6],
     [[1, 2], [3]],
   ]);
+});
+
+test('a batch grows while the cores have plenty to do, and leaves when they have not', async () => {
+  const [backlog, batches, signing] = [new Backlog(1, 3_600_000, 1), [], Promise.withResolvers()];
+  const batcher = new Batcher(async (inputs) => (batches.push(inputs), inputs), backlog);
+  void backlog.track(signing.promise);
+  const calls = [batcher.add(1)];
+  expect(() => backlog.requireRoom()).toThrow('the limit of 1 waiting signatures is reached');
+  await turn();
+  calls.push(batcher.add(2));
+  signing.resolve();
+  expect([await Promise.all(calls), batches]).toEqual([[1, 2], [[1, 2]]]);
 });
 
 test('a full queue refuses, and names its limit', async () => {

@@ -17,4 +17,8 @@ export class Memo<T> {
     entry.value.catch(() => this.entries.peek(key) === entry && this.entries.delete(key));
     return entry.value;
   }
+
+  set(key: string, value: T, version: number): void {
+    this.entries.set(key, { version, value: Promise.resolve(value) });
+  }
 }

@@ -6,6 +6,7 @@ import type { TlsOptions } from 'node:tls';
 import { SECOND } from '../clock.js';
 import { codeOf, messageOf, Unavailable } from '../errors.js';
 import type { AddressRanges } from '../network/address-ranges.js';
+import { Settings } from '../settings/settings.js';
 import { headerOf } from './headers.js';
 
 const DRAIN_TIME = 15 * SECOND;
@@ -13,7 +14,7 @@ const DRAIN_TIME = 15 * SECOND;
 export interface ListenerOptions {
   address: string;
   port: number;
-  maxHeaderBytes: number;
+  limits: Pick<Settings, 'maxHeaderBytes' | 'headerSeconds' | 'maxConnections'>;
   /** Without it the listener speaks plain HTTP. */
   tls?: TlsOptions;
   /** If given, only these may call, and they name the client in X-Forwarded-For. */
@@ -37,17 +38,24 @@ export class Listener {
     readonly options: ListenerOptions,
     handle: http.RequestListener,
   ) {
+    const { maxHeaderBytes, headerSeconds, maxConnections } = options.limits;
+    const patience = headerSeconds * SECOND;
     const limits = {
-      maxHeaderSize: options.maxHeaderBytes,
-      headersTimeout: 20 * SECOND,
-      requestTimeout: 120 * SECOND,
+      maxHeaderSize: maxHeaderBytes,
+      headersTimeout: patience,
+      // An import may be large, and may wait for its turn before it is read.
+      requestTimeout: patience * (options.admin ? 90 : 6),
+      connectionsCheckingInterval: patience / 4,
       keepAliveTimeout: 72 * SECOND,
       // Some Passport clients send no Host header.
       requireHostHeader: false,
     };
     this.server = options.tls
-      ? https.createServer({ ...limits, handshakeTimeout: 20 * SECOND, ...options.tls })
+      ? https.createServer({ ...limits, handshakeTimeout: patience, ...options.tls })
       : http.createServer(limits);
+    this.server.maxConnections = maxConnections;
+    // For a client that never reads its reply. An admin call may rightly be silent for longer.
+    if (!options.admin) this.server.timeout = limits.requestTimeout;
     this.server.on(options.tls ? 'secureConnection' : 'connection', (socket: Socket) => {
       this.unused.add(socket.once('close', () => this.unused.delete(socket)));
     });
@@ -106,7 +114,7 @@ export class Listener {
     if (!socket.writable) return void socket.destroy();
     const [status, text] =
       codeOf(error) === 'HPE_HEADER_OVERFLOW'
-        ? [431, `the headers are larger than the limit of ${this.options.maxHeaderBytes} bytes`]
+        ? [431, `the headers are larger than the limit of ${this.options.limits.maxHeaderBytes} bytes`]
         : [400, 'the request is not HTTP, or did not arrive in time'];
     const head = `HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\nConnection: close\r\nContent-Type: text/plain`;
     socket.end(`${head}\r\nContent-Length: ${text.length}\r\n\r\n${text}`);

@@ -1,10 +1,10 @@
 import { lookup } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
-import { besideDefaultRoots } from '@keyward/client';
+import { contextTrusting } from '@keyward/client';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { Agent, request } from 'undici';
 import { SECOND } from '../clock.js';
-import { messageOf } from '../errors.js';
+import { codeOf, messageOf } from '../errors.js';
 import { readUserFile } from '../files.js';
 import { Settings } from '../settings/settings.js';
 import { AddressRanges } from './address-ranges.js';
@@ -35,8 +35,13 @@ export class Outbound implements OnApplicationShutdown {
 
   constructor(private readonly settings: Settings) {
     this.allowed = new AddressRanges(settings.fetchAllowedRanges);
-    const ca = settings.fetchCaFile ? besideDefaultRoots(readUserFile(settings.fetchCaFile).toString()) : undefined;
-    this.agent = new Agent({ connect: { ca, lookup: this.lookup }, maxResponseSize: settings.maxFetchBytes });
+    const secureContext = settings.fetchCaFile
+      ? contextTrusting(readUserFile(settings.fetchCaFile).toString())
+      : undefined;
+    this.agent = new Agent({
+      connect: { secureContext, lookup: this.lookup },
+      maxResponseSize: settings.maxFetchBytes,
+    });
   }
 
   async fetch(address: string, { headers, body, allowHttp }: OutboundRequest = {}): Promise<Buffer> {
@@ -52,6 +57,8 @@ export class Outbound implements OnApplicationShutdown {
       if (reply.statusCode >= 300) throw new Error(`it answered ${reply.statusCode}`);
       return content;
     } catch (error) {
+      if (codeOf(error) === 'UND_ERR_RES_EXCEEDED_MAX_SIZE')
+        throw new FetchFailed(`its reply is larger than the limit of ${this.settings.maxFetchBytes} bytes`);
       throw new FetchFailed(
         signal.aborted ? `it passed the limit of ${this.settings.fetchSeconds} s` : messageOf(error),
       );

@@ -69,6 +69,10 @@ export const settingsSchema = z.object({
   logLevel: z.enum(['info', 'warn', 'error', 'silent']).default('info').describe('`info` logs every request.'),
   maxBodyBytes: whole(256 * KIB).describe("Limit on a protocol request's body."),
   maxHeaderBytes: whole(64 * KIB).describe("Limit on a request's headers."),
+  maxConnections: whole(10_000).describe('Limit on the open connections of one port. More are closed at once.'),
+  headerSeconds: whole(20, 1, 3600).describe(
+    'Time for a TLS handshake, and for headers. A whole request has 6 times as long, and 90 times on the admin port.',
+  ),
   maxRealmFileBytes: whole(256 * KIB * KIB).describe('Limit on a realm file, and on the files of one import.'),
   maxImportRows: whole(250_000).describe('Limit on the rows of one import.'),
   maxNesting: whole(32, 8, 256).describe('Limit on the depth of JSON, ASN.1 and GraphQL from clients.'),

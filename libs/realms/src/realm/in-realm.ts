@@ -1,4 +1,4 @@
-import { Clock, RateLimit, readBody, Settings, TooMany } from '@keyward/platform';
+import { Clock, RateLimit, readBody, Settings, signingBacklog, TooMany } from '@keyward/platform';
 import { createParamDecorator, type ExecutionContext, Injectable, type PipeTransform } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { type Call, Realms } from './realms.js';
@@ -27,6 +27,7 @@ export class CallPipe implements PipeTransform<FastifyRequest, Promise<Call>> {
     const limit = call.realm.settings.rateLimit ?? this.settings.realmRateLimit;
     if (!this.rates.allows(call.realmId, limit, this.clock.now()))
       throw new TooMany(`the realm's limit of ${limit} requests a second is reached`);
+    signingBacklog.requireRoom();
     calls.set(request, call);
     return call;
   }

@@ -34,6 +34,8 @@ export interface Call extends Origin {
 
 const HEAD = 'realm_id AS "realmId", position, configured_at AS "configuredAt"';
 
+const rowKey = ({ name }: Class, realmId: string, id: string): string => `${name} ${realmId} ${id}`;
+
 /** Some Passport clients send no Host header, so the name in their TLS handshake stands in for it. */
 function hostOf({ headers, socket }: FastifyRequest): string {
   return normalHost(headers.host ?? `${(socket as TLSSocket).servername || 'localhost'}:${socket.localPort}`);
@@ -106,7 +108,12 @@ export class Realms {
   /** A row of the ledger's projections, no older than the request. */
   row<Row extends Projected>({ realmId, position }: Call, entity: Class<Row>, id: string): Promise<Row | undefined> {
     const load = (): Promise<Row | undefined> => this.projections.find(entity, realmId, id);
-    return this.rows.get(`${entity.name} ${realmId} ${id}`, load, position) as Promise<Row | undefined>;
+    return this.rows.get(rowKey(entity, realmId, id), load, position) as Promise<Row | undefined>;
+  }
+
+  /** For a row that this request has read itself, so that `row` gives none older. */
+  remember<Row extends Projected>({ realmId, position }: Call, entity: Class<Row>, row: Row): void {
+    this.rows.set(rowKey(entity, realmId, row.id), row, position);
   }
 
   /** A vault entry that the realm's configuration names. Entries never change, though they may be destroyed. */

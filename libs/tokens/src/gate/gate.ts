@@ -1,4 +1,4 @@
-import { Device, Directory, type Group, HelloKey, Passwords, type User } from '@keyward/directory';
+import { Device, Directory, type Group, HelloKey, Passwords, User } from '@keyward/directory';
 import { Projections } from '@keyward/event-store';
 import { UserCertificates } from '@keyward/pki';
 import { Clock, foldCase } from '@keyward/platform';
@@ -89,7 +89,7 @@ export class Gate {
     checkRealm(call.realm);
     const user = await this.passwords.verify(call, name, password);
     // The check takes a while, and the gate must not go by a cached user who is older than the one just read.
-    await this.realms.catchUp(call);
+    this.realms.remember(call, User, user);
     return { user, factor: { method: 'password', at: this.clock.now(), id: user.passwordId! } };
   }
 

@@ -85,9 +85,12 @@ export function decodePublicKey(material: Buffer, what: string): PublicKeyMateri
   return decoded;
 }
 
+/** Not by way of a JWK: for a huge key Node 24 then leaves an error behind, which fails its next unrelated import of a key. */
 function rsaNumbers(key: KeyObject): { modulus: Buffer; exponent: Buffer } {
-  const { n = '', e = '' } = key.export({ format: 'jwk' });
-  return { modulus: Buffer.from(n, 'base64url'), exponent: Buffer.from(e, 'base64url') };
+  const [modulus, exponent] = childrenOf(parseDer(key.export({ type: 'pkcs1', format: 'der' }), 'the key'))
+    .map(contentOf)
+    .map((bytes) => (bytes[0] === 0 ? bytes.subarray(1) : bytes));
+  return { modulus: modulus!, exponent: exponent! };
 }
 
 export function encodeRsa1(key: KeyObject): Buffer {

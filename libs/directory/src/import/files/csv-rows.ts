@@ -57,15 +57,16 @@ async function* cellsOf(
 ): AsyncGenerator<[line: number, cells: string[]]> {
   let [line, delimiters] = [headerAt + 1, 0];
   async function* fromHeader(): AsyncGenerator<string> {
-    let above = headerAt;
+    let [above, before] = [headerAt, headerAt];
     for await (const lines of file.lines()) {
       above -= lines.splice(0, above).length;
       const text = lines.length > 0 ? `${lines.join('\n')}\n` : '';
       // The parser's own limit counts only what is in the cells.
       for (let at = text.indexOf(delimiter); at >= 0; at = text.indexOf(delimiter, at + 1)) {
         if (++delimiters > MAX_DELIMITERS)
-          throw new UnreadableFile(`this row has more than the limit of ${MAX_DELIMITERS} separators`, line);
+          throw new UnreadableFile(`this row has more than the limit of ${MAX_DELIMITERS} separators`, before + 1);
       }
+      before += lines.length;
       yield text;
     }
   }
