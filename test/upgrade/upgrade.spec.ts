@@ -78,8 +78,7 @@ describe.each(VERSIONS)('a store of format version %d', (version) => {
       expect.arrayContaining(['UserCreated', 'DeviceJoined', 'PrtIssued', 'CertificateIssued']),
     );
     expect(items[0].personal.displayName).toBe('Jane Example');
-    const { publicKey: _, ...checkpoint } = facts.checkpoint;
-    expect(await north.manage('POST', '/audit/verification', { checkpoints: [checkpoint] })).not.toHaveProperty(
+    expect(await north.manage('POST', '/audit/verification', { checkpoints: [facts.checkpoint] })).not.toHaveProperty(
       'fault',
     );
     await world.expectSound();

@@ -3,20 +3,24 @@ import { ProtocolError } from '@keyward/client';
 import { codeOf, messageOf, Rejection } from '@keyward/platform';
 import { FormatError } from '@keyward/wire';
 import { Command } from 'commander';
-import { addApply } from './commands/apply.js';
-import { addAudit } from './commands/audit.js';
-import { addBackup } from './commands/backup.js';
-import { addBroker } from './commands/broker.js';
-import { addDemo } from './commands/demo.js';
-import { addExport } from './commands/export.js';
-import { addImport } from './commands/import.js';
-import { addManagement } from './commands/management.js';
-import { addPassport } from './commands/passport.js';
-import { addPublish } from './commands/publish.js';
-import { addReplay } from './commands/replay.js';
-import { addRotateKey } from './commands/rotate-key.js';
-import { addMigrate, addServe } from './commands/serve.js';
-import { addStart } from './commands/start.js';
+
+const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
+  start: async () => (await import('./commands/start.js')).addStart,
+  serve: async () => (await import('./commands/serve.js')).addServe,
+  migrate: async () => (await import('./commands/serve.js')).addMigrate,
+  apply: async () => (await import('./commands/apply.js')).addApply,
+  import: async () => (await import('./commands/import.js')).addImport,
+  export: async () => (await import('./commands/export.js')).addExport,
+  'realm user device client cert': async () => (await import('./commands/management.js')).addManagement,
+  replay: async () => (await import('./commands/replay.js')).addReplay,
+  audit: async () => (await import('./commands/audit.js')).addAudit,
+  publish: async () => (await import('./commands/publish.js')).addPublish,
+  'backup restore': async () => (await import('./commands/backup.js')).addBackup,
+  'rotate-key': async () => (await import('./commands/rotate-key.js')).addRotateKey,
+  broker: async () => (await import('./commands/broker.js')).addBroker,
+  passport: async () => (await import('./commands/passport.js')).addPassport,
+  demo: async () => (await import('./commands/demo.js')).addDemo,
+};
 
 /** One line for a fault that the user can mend, and the stack for one of ours. */
 function describe(error: unknown): string {
@@ -27,24 +31,9 @@ function describe(error: unknown): string {
 }
 
 const program = new Command('keyward').description('An identity platform that speaks the protocols of AD FS');
-for (const add of [
-  addStart,
-  addServe,
-  addMigrate,
-  addApply,
-  addImport,
-  addExport,
-  addManagement,
-  addReplay,
-  addAudit,
-  addPublish,
-  addBackup,
-  addRotateKey,
-  addBroker,
-  addPassport,
-  addDemo,
-])
-  add(program);
+// Loading the server takes seconds, so only the command that is asked for is loaded. Help needs them all.
+const asked = Object.keys(COMMANDS).filter((names) => names.split(' ').includes(process.argv[2] ?? ''));
+for (const names of asked.length > 0 ? asked : Object.keys(COMMANDS)) (await COMMANDS[names]!())(program);
 
 try {
   await program.parseAsync();

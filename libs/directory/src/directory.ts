@@ -33,10 +33,9 @@ export class Directory {
     return this.realms.row(call, User, id);
   }
 
-  async userNamed(realm: Realm, name: string): Promise<User | undefined> {
+  userNamed(realm: Realm, name: string): Promise<User | undefined> {
     const [column, key] = lookUpOf(realm, name);
-    const text = `SELECT ${this.projections.table(User).columns} FROM users t WHERE realm_id = $1 AND ${column} = $2`;
-    return (await this.database.prepared<User>(text, [realm.id, key]))[0];
+    return this.projections.findBy(User, column, realm.id, key);
   }
 
   /** With the groups that contain them. */

@@ -1,4 +1,4 @@
-import { OwnAccount, type Principal, Sessions } from '@keyward/tokens';
+import { OwnAccount, type Principal, SECOND_FACTORS, Sessions } from '@keyward/tokens';
 import { isGuid } from '@keyward/wire';
 import { Get, Post } from '@nestjs/common';
 import { Journeys } from '../journeys/journeys.js';
@@ -40,9 +40,7 @@ export class AccountController {
           parameters.current ?? '',
           chosenPassword(parameters),
         );
-        const kept = principal.subject.factors.filter(({ method }) =>
-          ['totp', 'passkey', 'recovery_code'].includes(method),
-        );
+        const kept = principal.subject.factors.filter(({ method }) => SECOND_FACTORS.includes(method));
         await this.firstFactors.start(visit, visit.begin('account'), user, factor, ...kept);
       },
     );

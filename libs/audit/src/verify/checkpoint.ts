@@ -34,6 +34,8 @@ export const isSignedExpiry = (
 /** The key is derived from the vault's, so someone who can only write to the database cannot sign. */
 @Injectable()
 export class CheckpointKey {
+  private derived?: KeyObject;
+
   constructor(private readonly vault: Vault) {}
 
   get publicKey(): string {
@@ -49,10 +51,10 @@ export class CheckpointKey {
   }
 
   private get privateKey(): KeyObject {
-    return createPrivateKey({
+    return (this.derived ??= createPrivateKey({
       key: Buffer.concat([SEED_PREFIX, this.vault.derive('checkpoints')]),
       format: 'der',
       type: 'pkcs8',
-    });
+    }));
   }
 }

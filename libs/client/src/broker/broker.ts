@@ -4,6 +4,7 @@ import {
   decryptReply,
   encodeName,
   encodeRsa1,
+  exportPrivatePem,
   generateRsaKey,
   HELLO_CERTIFICATE_RESOURCE,
   JWT_BEARER,
@@ -52,7 +53,6 @@ type Prt = NonNullable<DeviceState['prt']>;
 const CSR_SUBJECT = encodeName([['CN', '7E980AD9-B86D-4306-9425-9AC066FB014A']]);
 const MESSAGE_SECONDS = 600;
 
-const pemOf = (key: KeyObject): string => key.export({ type: 'pkcs8', format: 'pem' }).toString();
 const csrOf = async (privateKey: KeyObject): Promise<string> =>
   (await signCsr({ name: CSR_SUBJECT, privateKey })).toString('base64');
 
@@ -85,7 +85,10 @@ export class Broker {
       JoinType: 4,
     });
     const deviceId = new X509Certificate(Buffer.from(Certificate.RawBody, 'base64')).subject.replace('CN=', '');
-    const keys = { deviceKey: pemOf(device.privateKey), transportKey: pemOf(transport.privateKey) };
+    const keys = {
+      deviceKey: exportPrivatePem(device.privateKey),
+      transportKey: exportPrivatePem(transport.privateKey),
+    };
     return new Broker({ authority, deviceId, certificate: Certificate.RawBody, ...keys }, options);
   }
 
@@ -142,7 +145,7 @@ export class Broker {
       accessToken,
       { kngc },
     );
-    this.state.hello = { upn, key: pemOf(privateKey), pctx };
+    this.state.hello = { upn, key: exportPrivatePem(privateKey), pctx };
     return kid;
   }
 

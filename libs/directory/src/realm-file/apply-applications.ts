@@ -29,7 +29,8 @@ import type { Path, RealmFile } from './realm-file.js';
 
 type Known = Map<string, ResourceSettings>;
 
-const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access', 'allatclaims'];
+/** A client needs no permission for these, and a resource need not list them. */
+export const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access', 'allatclaims'];
 
 function checkPermissions(
   file: RealmFile,

@@ -3,7 +3,17 @@ import { existsSync } from 'node:fs';
 import { isIPv4 } from 'node:net';
 import { join } from 'node:path';
 import { createSecureContext, type SecureContext, type TlsOptions } from 'node:tls';
-import { encodeName, extensions, Oid, selfSign, signCertificate, type Signer, toPem, Usage } from '@keyward/wire';
+import {
+  encodeName,
+  exportPrivatePem,
+  extensions,
+  Oid,
+  selfSign,
+  signCertificate,
+  type Signer,
+  toPem,
+  Usage,
+} from '@keyward/wire';
 import { DAY } from '../clock.js';
 import { Memo } from '../concurrency/memo.js';
 import { replaceFile, secretFile } from '../files.js';
@@ -13,7 +23,6 @@ const IPV6_LOOPBACK = Buffer.alloc(16).fill(1, 15);
 
 const newKey = (): { publicKey: KeyObject; privateKey: KeyObject } =>
   generateKeyPairSync('ec', { namedCurve: 'P-256' });
-const pemOf = (key: KeyObject): string => key.export({ type: 'pkcs8', format: 'pem' }).toString();
 const validFor = (days: number): { notBefore: Date; notAfter: Date } => ({
   notBefore: new Date(Date.now() - DAY),
   notAfter: new Date(Date.now() + days * DAY),
@@ -31,7 +40,9 @@ export class LocalCa {
   }
 
   static async open(dataDir: string): Promise<LocalCa> {
-    const privateKey = createPrivateKey(secretFile(join(dataDir, 'tls', 'ca.key'), () => pemOf(newKey().privateKey)));
+    const privateKey = createPrivateKey(
+      secretFile(join(dataDir, 'tls', 'ca.key'), () => exportPrivatePem(newKey().privateKey)),
+    );
     const signer = { name: NAME, privateKey };
     if (!existsSync(LocalCa.certificateFile(dataDir))) {
       const profile = {
@@ -78,6 +89,6 @@ export class LocalCa {
         extensions.hostNames([name], addresses),
       ],
     });
-    return { key: pemOf(this.serverKey.privateKey), cert: toPem('CERTIFICATE', certificate) };
+    return { key: exportPrivatePem(this.serverKey.privateKey), cert: toPem('CERTIFICATE', certificate) };
   }
 }

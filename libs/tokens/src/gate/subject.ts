@@ -48,6 +48,8 @@ export type Subject = z.output<typeof subjectSchema>;
 /** How recent a sign-in must be to change a factor, and MFA to register a Hello key. */
 export const FRESH = 10 * MINUTE;
 
+export const SECOND_FACTORS: Factor['method'][] = ['totp', 'passkey', 'recovery_code'];
+
 const AMR: Record<Factor['method'], string> = {
   password: 'pwd',
   kerberos: 'wia',
@@ -81,12 +83,10 @@ export const signedInAt = (subject: Subject): number =>
 /** However its tokens are renewed and exchanged, a sign-in counts for no longer. */
 export const endOf = (subject: Subject): number => signedInAt(subject) + MAX_GRANT_SECONDS * SECOND;
 
-export const secondFactorAt = (subject: Subject): number | undefined =>
-  latest(subject, 'totp', 'passkey', 'recovery_code');
+export const secondFactorAt = (subject: Subject): number | undefined => latest(subject, ...SECOND_FACTORS);
 
 /** A Hello key is two factors by itself: the device, and the PIN or gesture that unlocks it. */
-export const mfaAt = (subject: Subject): number | undefined =>
-  latest(subject, 'totp', 'passkey', 'recovery_code', 'hello');
+export const mfaAt = (subject: Subject): number | undefined => latest(subject, ...SECOND_FACTORS, 'hello');
 
 /** What `ngcmfa` means: MFA that is recent, and not by a Hello key, which must not vouch for another. */
 export const hasFreshSecondFactor = (subject: Subject, now: number): boolean =>

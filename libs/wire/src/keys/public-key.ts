@@ -123,3 +123,4 @@ export function generateRsaKey(modulusLength = 2048): Promise<KeyPairKeyObjectRe
 
 export const exportSpki = (key: KeyObject): Buffer => key.export({ type: 'spki', format: 'der' });
 export const exportPkcs8 = (key: KeyObject): Buffer => key.export({ type: 'pkcs8', format: 'der' });
+export const exportPrivatePem = (key: KeyObject): string => key.export({ type: 'pkcs8', format: 'pem' }).toString();

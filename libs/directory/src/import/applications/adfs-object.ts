@@ -87,7 +87,7 @@ export class AdfsObject {
     const plain = isJsonObject(value) ? (value.OriginalString ?? value.AbsoluteUri ?? value) : value;
     if (plain == null) return undefined;
     if (typeof plain === 'object') throw new InvalidRow(`${name} must be text`);
-    const text = String(plain as string).trim();
+    const text = (typeof plain === 'string' ? plain : JSON.stringify(plain)).trim();
     if (text.length > MAX_TEXT) throw new InvalidRow(`${name} is longer than the limit of ${MAX_TEXT} characters`);
     if (COLLAPSED.test(text))
       throw new InvalidRow(`${name} was lost in the export: give ConvertTo-Json a greater -Depth`);

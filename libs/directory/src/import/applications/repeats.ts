@@ -5,7 +5,7 @@ import { AdfsObject, COLLAPSED } from './adfs-object.js';
 /** An application inside its group and by itself is exported to different depths, so only its plain values are compared. */
 function essenceOf({ json }: AdfsObject): Map<string, string> {
   const isPlain = (value: unknown): boolean =>
-    [value].flat().every((item) => typeof item !== 'object' && !COLLAPSED.test(String(item)));
+    [value].flat().every((item) => (typeof item === 'string' ? !COLLAPSED.test(item) : typeof item !== 'object'));
   return new Map(
     Object.entries(json).flatMap(([name, value]) =>
       isPlain(value) ? [[name.toLowerCase(), [value].flat().join(' ')]] : [],
