@@ -22,6 +22,8 @@ beforeAll(async () => {
     KEYWARD_FETCH_CA_FILE: site.settings.fetchCaFile,
     KEYWARD_FETCH_ALLOWED_RANGES: '127.0.0.1',
     KEYWARD_PASSWORD_QUEUE: '8',
+    KEYWARD_MAX_CONNECTIONS: '100',
+    KEYWARD_HEADER_SECONDS: '600',
   };
   server = await startKeyward(scratchFolder(), [], { env });
   realm = new Realm(server, 'limits');
@@ -159,8 +161,8 @@ test('an outbound fetch of 1 MiB and 5 seconds', async () => {
   expectRefusal(await fetching('silent'), 'invalid_client', /limit of 5 s/);
 });
 
-test('a connection that is silent or slow at any stage is closed, and so is one too many', async () => {
-  const env = { KEYWARD_DATABASE_URL: await newDatabase(), KEYWARD_HEADER_SECONDS: '1', KEYWARD_MAX_CONNECTIONS: '20' };
+test('a connection that is silent or slow at any stage is closed', async () => {
+  const env = { KEYWARD_DATABASE_URL: await newDatabase(), KEYWARD_HEADER_SECONDS: '1' };
   const hasty = await startKeyward(scratchFolder(), [], { env });
   const closes = (socket) =>
     new Promise((resolve) =>
@@ -183,8 +185,18 @@ test('a connection that is silent or slow at any stage is closed, and so is one 
     dripping(request + body),
     exchange(hasty, request + body),
   ]);
-  await times(40, () => closes(connect(hasty.port, '127.0.0.1')));
   expect((await until(() => hasty.http(`https://127.0.0.1:${hasty.port}/readyz`).catch(() => undefined))).status).toBe(
     200,
   );
+});
+
+test('connections beyond the limit are closed at once, and the others are kept', async () => {
+  const sockets = Array.from({ length: 150 }, () =>
+    connect(server.port, '127.0.0.1')
+      .on('error', () => {})
+      .resume(),
+  );
+  await until(() => sockets.filter(({ closed }) => closed).length >= 50);
+  expect(sockets.some(({ closed }) => !closed)).toBe(true);
+  for (const socket of sockets) socket.destroy();
 });

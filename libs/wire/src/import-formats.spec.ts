@@ -68,6 +68,7 @@ test('a SID, and a key credential link', () => {
   expect(formatSid(Buffer.from('AQUAAAAAAAUVAAAAAQAAAAIAAAAAXtCyUAQAAA==', 'base64'))).toBe(
     'S-1-5-21-1-2-3000000000-1104',
   );
+  expect(fromDnBinary('B:4:0A  0B:CN=a')).toEqual(Buffer.of(10, 11));
   expectTotal(bytes(), formatSid);
   expectTotal(textOf('B', ':', '2', '0', 'ff'), fromDnBinary);
   fc.assert(fc.property(bytes(), text, (blob, dn) => fromDnBinary(toDnBinary(blob, dn)).equals(blob)));

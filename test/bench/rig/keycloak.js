@@ -93,7 +93,11 @@ export async function startKeycloak(lab, { realms, users }) {
   });
   const { child } = await lab.start(script, ['start', '--optimized'], /Listening on/, env);
   const send = (realm, form) =>
-    post(`localhost:${port}`, `/realms/${realm}/protocol/openid-connect/token`, Object.entries(form).filter(([name]) => name !== 'resource'));
+    post(
+      `localhost:${port}`,
+      `/realms/${realm}/protocol/openid-connect/token`,
+      Object.entries(form).filter(([name]) => name !== 'resource'),
+    );
   const java = { pid: Number(readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8')) || child.pid };
   return { child: java, loads: new TokenLoads({ port, ca: lab.ca }, send, realms, users) };
 }

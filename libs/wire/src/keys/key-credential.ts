@@ -94,9 +94,9 @@ export function toDnBinary(blob: Buffer, ownerDn: string): string {
   return `B:${blob.length * 2}:${blob.toString('hex').toUpperCase()}:${ownerDn}`;
 }
 
-/** The blob in such a value. The owner's DN may hold colons, and is not read. */
+/** The blob in such a value. The owner's DN may hold colons, and is not read. Spaces come from untidy folding. */
 export function fromDnBinary(value: string): Buffer {
-  const [, digits, hex = ''] = /^B:(\d{1,6}):([\da-f]*):/i.exec(value) ?? [];
+  const [, digits, hex = ''] = /^B:(\d{1,6}):([\da-f]*):/i.exec(value.replaceAll(' ', '')) ?? [];
   if (Number(digits) !== hex.length || hex.length % 2 !== 0)
     throw new FormatError('a key credential is not of the form B:count:hex:DN, or is cut short');
   return Buffer.from(hex, 'hex');
