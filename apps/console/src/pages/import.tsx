@@ -1,5 +1,5 @@
 import { Alert, Button, Checkbox, FileInput, Group, Modal, Progress, Stack, Text, TextInput } from '@mantine/core';
-import { useMutation } from '@tanstack/react-query';
+import { useMutation, useQueryClient } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
 import { download, jsonLinesOf } from '../api/files.js';
 import { useOperation } from '../api/operations.js';
@@ -38,9 +38,14 @@ async function upload(
 
 function Upload({ realm }: InRealm): ReactNode {
   const [[given, setGiven], [step, setStep]] = [useState(NOTHING), useState<Step>()];
+  const queries = useQueryClient();
   const run = useMutation({
     mutationFn: (dryRun: boolean) => upload(realm, { ...given, dryRun }, setStep),
-    onSettled: () => setStep(undefined),
+    onSettled: (_report, _error, dryRun) => {
+      setStep(undefined);
+      // An import that broke off has written a part too.
+      if (!dryRun) void queries.invalidateQueries();
+    },
   });
   // A preview holds only for what it was made from.
   const change = (part: Partial<typeof NOTHING>): void => (setGiven({ ...given, ...part }), run.reset());

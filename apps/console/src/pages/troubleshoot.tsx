@@ -32,8 +32,13 @@ const EXPLANATION = graphql(`
 const ADVICE: [RegExp, string][] = [
   [/locked|too many/i, 'Wait for the lockout to end, or unlock the user on their page.'],
   [/user is disabled/, 'If they should have access, enable the user on their page.'],
-  [/no such user|unknown user/, 'Check the spelling of the name, and that this is the right realm.'],
+  [/no user has/, 'Check the spelling of the name, and that this is the right realm.'],
   [/signed out|password has been changed|revoked|expired|too old/, 'Signing in again will mend this.'],
+  [/has no password/, 'Send them a password link from their page.'],
+  [
+    /TOTP code|recovery code/,
+    "Check their phone's clock. If they have lost it, reset their second factors on their page.",
+  ],
   [/password/, 'If they have forgotten it, send them a password link from their page.'],
   [/redirect/, "Add the app's address to its redirect URIs, exactly as the app sends it."],
   [/secret/, 'Add a new secret to the app, and give it to whoever runs the app.'],
