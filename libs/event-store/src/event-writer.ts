@@ -43,6 +43,11 @@ function insertInto(log: LogName, fields: Record<string, string>, beside: string
       unnest('${log === 'ledger' ? '{relay}' : '{relay,seal}'}'::text[]) reader`;
 }
 
+const valuesOf = (log: LogName, events: StoredEvent[]): unknown[] => [
+  JSON.stringify(events),
+  log === 'activity' ? events.map(digestOf) : null,
+];
+
 const INSERT = {
   ledger: insertInto('ledger', { ...FIELDS, position: 'position bigint', hash: 'hash text' }),
   activity: insertInto('activity', FIELDS),
@@ -116,15 +121,12 @@ export class EventWriter {
             tables.map((table, at) => table.insertion(`$${at + 3}`)),
           );
     const events = all.flatMap((prepared) => prepared.events);
-    await sql.prepared(text, [
-      JSON.stringify(events),
-      events.map(digestOf),
-      ...tables.map((table) => table.toJson(rows.get(table)!.map(({ after }) => after!))),
-    ]);
+    const beside = tables.map((table) => table.toJson(rows.get(table)!.map(({ after }) => after!)));
+    await sql.prepared(text, [...valuesOf('activity', events), ...beside]);
   }
 
   async store(sql: Sql, log: LogName, events: StoredEvent[]): Promise<void> {
     if (events.length === 0) return;
-    await sql.prepared(INSERT[log], [JSON.stringify(events), log === 'activity' ? events.map(digestOf) : null]);
+    await sql.prepared(INSERT[log], valuesOf(log, events));
   }
 }

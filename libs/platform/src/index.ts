@@ -6,6 +6,7 @@ export * from './concurrency/bounded-queue.js';
 export * from './concurrency/loop.js';
 export * from './concurrency/memo.js';
 export * from './concurrency/queues.js';
+export * from './concurrency/quota.js';
 export * from './concurrency/rate-limit.js';
 export * from './database/cursor.js';
 export * from './database/database.js';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RateLimit, SECOND } from '@keyward/platform';
+import { Quota, RateLimit, SECOND } from '@keyward/platform';
 import { LRUCache } from 'lru-cache';
 
 const FAILURES_PER_SECOND = 10;
@@ -7,6 +7,7 @@ const FAILURES_PER_SECOND = 10;
 /** Knows which realms are getting many wrong passwords. */
 export class Floods {
   private readonly failures = new RateLimit();
+  private readonly held = new Quota('held refusals', 1000, 4000);
   private readonly flooded = new LRUCache<string, true>({ max: 10_000, ttl: 5 * SECOND });
 
   has(realmId: string): boolean {
@@ -17,6 +18,6 @@ export class Floods {
   async noteFailure(realmId: string): Promise<void> {
     if (this.failures.allows(realmId, FAILURES_PER_SECOND, performance.now())) return;
     this.flooded.set(realmId, true);
-    await sleep(SECOND * (0.5 + Math.random()));
+    if (this.held.hasRoom(realmId)) await this.held.track(realmId, sleep(SECOND * (0.5 + Math.random())));
   }
 }

@@ -1,4 +1,4 @@
-import { Batcher, Clock, Database, SECOND, Settings } from '@keyward/platform';
+import { Batcher, Clock, Database, SECOND, Settings, Unavailable } from '@keyward/platform';
 import { type Call, Refusal } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 
@@ -7,21 +7,28 @@ const counting = (name: string, source: string): string =>
    ON CONFLICT (realm_id, name) DO UPDATE SET
      count = CASE WHEN a.window_ends <= $4 THEN 1 ELSE a.count + 1 END,
      window_ends = CASE WHEN a.window_ends <= $4 OR a.count = 0 THEN $5 ELSE a.window_ends END
-   WHERE a.window_ends <= $4 OR a.count < $6 RETURNING 1`;
+   WHERE a.window_ends <= $4 OR a.count < $6 RETURNING realm_id, name, window_ends`;
 
 // Both statements lock the counters of typed names before those of users, and nothing else waits while it holds a row, so none deadlocks.
 const TAKE = `WITH first AS (${counting('$2', '')}), next AS (${counting('$3', 'FROM first WHERE $3::text IS NOT NULL')})
-  SELECT FROM first UNION ALL SELECT FROM next`;
+  SELECT realm_id AS "realmId", name, window_ends AS "windowEnds", $3::text IS NULL OR name = $3 AS "isOfUser"
+  FROM (SELECT * FROM first UNION ALL SELECT * FROM next) counted`;
 const GIVE_BACK = `WITH given AS (
-    SELECT realm_id, name, place, count(*) AS tries
-    FROM unnest($1::uuid[], $2::text[], $3::text[]) k (realm_id, first, next), LATERAL (VALUES (first, 1), (next, 2)) v (name, place)
-    GROUP BY 1, 2, 3 ORDER BY 3, 1, 2
+    SELECT * FROM json_to_recordset($1) t ("realmId" uuid, name text, "windowEnds" timestamptz, "isOfUser" boolean)
   )
-  INSERT INTO attempts AS a (realm_id, name, count, window_ends) SELECT realm_id, name, 0, '-infinity' FROM given WHERE name IS NOT NULL
-  ON CONFLICT (realm_id, name) DO UPDATE SET
-    count = greatest(a.count - (SELECT tries FROM given g WHERE (g.realm_id, g.name) = (a.realm_id, a.name)), 0)`;
+  INSERT INTO attempts AS a (realm_id, name, count, window_ends)
+  SELECT "realmId", name, 0, '-infinity' FROM given GROUP BY "isOfUser", 1, 2 ORDER BY "isOfUser", 1, 2
+  ON CONFLICT (realm_id, name) DO UPDATE SET count = greatest(a.count - (
+    SELECT count(*) FROM given g WHERE (g."realmId", g.name, g."windowEnds") = (a.realm_id, a.name, a.window_ends)
+  ), 0)`;
 
-type Try = [realmId: string, name: string | undefined, userCounter: string | undefined];
+/** A try as one counter has counted it. */
+export interface Try {
+  realmId: string;
+  name: string;
+  windowEnds: Date;
+  isOfUser: boolean;
+}
 
 /**
  * Counts tries of passwords and codes, over all protocols and processes. A try is counted before it is checked, so
@@ -29,11 +36,8 @@ type Try = [realmId: string, name: string | undefined, userCounter: string | und
  */
 @Injectable()
 export class Lockout {
-  private readonly givingBack = new Batcher(async (tries: Try[]) => {
-    await this.database.prepared(
-      GIVE_BACK,
-      [0, 1, 2].map((column) => tries.map((each) => each[column])),
-    );
+  private readonly givingBack = new Batcher(async (tries: Try[][]) => {
+    await this.database.prepared(GIVE_BACK, [JSON.stringify(tries.flat())]);
     return tries;
   });
 
@@ -49,23 +53,27 @@ export class Lockout {
     return new Refusal('invalid_grant', `the account is locked: the limit of ${limit} is reached`);
   }
 
-  /** Counts one try against `name` and, if it had one left, against `next`. Gives how many of them had. */
-  async take({ realm }: Call, name: string, next?: string): Promise<number> {
+  /** Counts one try against `name` and, if it had one left, against `next`. Gives a Try for each that had. The last named is a user's. */
+  take({ realm }: Call, name: string, next?: string): Promise<Try[]> {
     const [now, { lockoutSeconds, lockoutAttempts }] = [this.clock.now(), this.settings];
     const values = [realm.id, name, next, new Date(now), new Date(now + lockoutSeconds * SECOND), lockoutAttempts];
-    return (await this.database.prepared(TAKE, values)).length;
+    return this.database.prepared(TAKE, values);
   }
 
-  /** `name` is the counter of a name as it was typed, and `userCounter` one that belongs to a user. */
-  async giveBack({ realm }: Call, name: string | undefined, userCounter?: string): Promise<void> {
-    await this.givingBack.add([realm.id, name, userCounter]);
+  /** A try goes back only to the window that counted it, or it would undo a wrong one of the next. */
+  async giveBack(tries: Try[]): Promise<void> {
+    await this.givingBack.add(tries);
   }
 
-  /** Runs the check of a known user's secret as one try. */
+  /** Runs the check of a known user's secret as one try. An overloaded server's refusal does not count as a wrong one. */
   async guard<T>(call: Call, userId: string, check: () => Promise<T>): Promise<T> {
-    if (!(await this.take(call, userId))) throw this.refusal;
-    const result = await check();
-    await this.giveBack(call, undefined, userId);
+    const tries = await this.take(call, userId);
+    if (tries.length === 0) throw this.refusal;
+    const result = await check().catch(async (error: unknown) => {
+      if (error instanceof Unavailable) await this.giveBack(tries);
+      throw error;
+    });
+    await this.giveBack(tries);
     return result;
   }
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Vault } from '@keyward/event-store';
-import { Database, Queues, Settings } from '@keyward/platform';
+import { Database, Queues, Quota, Settings } from '@keyward/platform';
 import { type Call, type Realm, Refusal } from '@keyward/realms';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { z } from 'zod';
@@ -22,6 +22,7 @@ const counterOf = (realm: Realm, name: string): string =>
 
 @Injectable()
 export class Passwords implements OnModuleInit {
+  private readonly admitted: Quota;
   private readonly ofName: Queues;
   private readonly ofRealm: Queues;
   private readonly floods = new Floods();
@@ -40,6 +41,9 @@ export class Passwords implements OnModuleInit {
     // Tries are counted before they are checked, so many at once for one name would lock out even the right password.
     this.ofName = new Queues(what, 3, settings.passwordQueue);
     this.ofRealm = new Queues(what, CHECKS_OF_A_REALM, settings.passwordQueue);
+    // Each name has a queue, so their sum needs a bound too. It has room for the realm's queue and one name's, both full.
+    const ofOne = CHECKS_OF_A_REALM + 2 * settings.passwordQueue;
+    this.admitted = new Quota('password checks in progress', ofOne, 8 * ofOne);
   }
 
   async onModuleInit(): Promise<void> {
@@ -59,9 +63,10 @@ export class Passwords implements OnModuleInit {
   async verify(call: Call, name: string, password: string): Promise<User> {
     const byName = counterOf(call.realm, name);
     try {
-      return await this.ofName.run(byName, () =>
-        this.ofRealm.run(call.realmId, () => this.check(call, name, byName, password)),
-      );
+      this.admitted.requireRoom(call.realmId);
+      const inTurn = (): Promise<User> =>
+        this.ofRealm.run(call.realmId, () => this.check(call, name, byName, password));
+      return await this.admitted.track(call.realmId, this.ofName.run(byName, inTurn));
     } catch (error) {
       await this.floods.noteFailure(call.realmId);
       throw error;
@@ -77,16 +82,16 @@ export class Passwords implements OnModuleInit {
     const user = await this.directory.userNamed(call.realm, name);
     call.about.userId = user?.id;
     const byUser = user?.id ?? `unknown ${byName}`;
-    const [counted, stored] = await Promise.all([
+    const [tries, stored] = await Promise.all([
       this.lockout.take(call, byName, byUser),
       this.vault.find(this.database, call.realmId, user?.passwordId ?? randomUUID()),
     ]);
-    if (counted === 0) throw this.lockout.refusal;
-    const open = counted === 2;
+    if (tries.length === 0) throw this.lockout.refusal;
+    const open = tries.length === 2;
     const matches = await this.hasher
       .matches(call.realmId, this.floods.has(call.realmId), stored ?? this.decoy, password)
       .catch(async (error: unknown) => {
-        await this.lockout.giveBack(call, byName, open ? byUser : undefined);
+        await this.lockout.giveBack(tries);
         throw error;
       });
     if (!user || !open || !stored || !matches) {
@@ -99,7 +104,7 @@ export class Passwords implements OnModuleInit {
             : 'the user has no password';
       throw new Refusal('invalid_grant', 'the user name or password is wrong', { reason });
     }
-    await this.lockout.giveBack(call, byName, byUser);
+    await this.lockout.giveBack(tries);
     return user;
   }
 }

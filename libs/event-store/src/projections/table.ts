@@ -8,13 +8,11 @@ export class Table<Row extends Projected = Projected> {
   /** The select list that gives a Row. */
   readonly columns: string;
   private readonly names: [property: keyof Row, column: string][];
-  private readonly assignments: string;
 
   constructor({ tableName, columns }: EntityMetadata) {
     this.name = tableName;
     this.names = columns.map(({ propertyName, databaseName }) => [propertyName as keyof Row, databaseName]);
     this.columns = this.names.map(([property, column]) => `t."${column}" AS "${String(property)}"`).join(', ');
-    this.assignments = this.names.map(([, column]) => `"${column}" = n."${column}"`).join(', ');
   }
 
   /** One conditional write. False means that the row was not as `before` has it, and nothing was written. */
@@ -24,7 +22,7 @@ export class Table<Row extends Projected = Projected> {
     const key = [before.realmId, before.id, before.version];
     const written = after
       ? await sql.prepared(
-          `UPDATE ${this.name} t SET ${this.assignments} FROM jsonb_populate_recordset(NULL::${this.name}, $4) n
+          `UPDATE ${this.name} t SET ${this.assignmentsFrom('n')} FROM jsonb_populate_recordset(NULL::${this.name}, $4) n
            WHERE ${expected} RETURNING 1`,
           [...key, this.toJson([after])],
         )
@@ -44,7 +42,7 @@ export class Table<Row extends Projected = Projected> {
     if (changed.length > 0) {
       // As an upsert it goes by the primary key, whatever the planner believes about the table's size.
       const text = `${this.insertion('$1', `${this.name} AS t`)}
-        ON CONFLICT (realm_id, id) DO UPDATE SET ${this.assignments.replaceAll(' n.', ' excluded.')}
+        ON CONFLICT (realm_id, id) DO UPDATE SET ${this.assignmentsFrom('excluded')}
         WHERE t.version = ($2::jsonb -> t.id::text)::integer RETURNING xmax <> 0 AS existed`;
       const versions = Object.fromEntries(changed.map(({ before }) => [before!.id, before!.version]));
       const updated = await sql.prepared<{ existed: boolean }>(text, [
@@ -70,5 +68,9 @@ export class Table<Row extends Projected = Projected> {
 
   toJson(rows: Row[]): string {
     return JSON.stringify(rows.map((row) => Object.fromEntries(this.names.map(([key, column]) => [column, row[key]]))));
+  }
+
+  private assignmentsFrom(source: string): string {
+    return this.names.map(([, column]) => `"${column}" = ${source}."${column}"`).join(', ');
   }
 }

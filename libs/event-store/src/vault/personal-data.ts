@@ -28,14 +28,14 @@ export class PersonalData {
   }
 
   async seal(sql: Sql, event: Envelope, personal: object): Promise<string | null> {
-    const name = event.realmId + ownerOf(event);
-    let key = this.sealingKeys.get(name);
-    if (!key)
-      this.sealingKeys.set(
-        name,
-        (key = (await this.vault.find(sql, event.realmId, ownerOf(event)))?.toString('base64')),
-      );
+    const [{ realmId }, ownerId] = [event, ownerOf(event)];
+    const key = this.sealingKeys.get(realmId + ownerId) ?? (await this.loadKey(sql, realmId, ownerId));
     return key ? sealJson(Buffer.from(key, 'base64'), `personal ${event.id}`, personal) : null;
+  }
+
+  /** Reads a key whether or not it is remembered, so that the time which the next seal takes says nothing of its owner. */
+  async refreshKey(sql: Sql, realmId: string, ownerId = realmId): Promise<void> {
+    await this.loadKey(sql, realmId, ownerId);
   }
 
   /** Opens the events of one query or replay. An erased user's fields come back as undefined. */
@@ -48,5 +48,11 @@ export class PersonalData {
       const { key } = keys.get(name)!;
       return key && unsealJson<object>(key, `personal ${event.id}`, event.personal);
     };
+  }
+
+  private async loadKey(sql: Sql, realmId: string, ownerId: string): Promise<string | undefined> {
+    const key = (await this.vault.find(sql, realmId, ownerId))?.toString('base64');
+    this.sealingKeys.set(realmId + ownerId, key);
+    return key;
   }
 }

@@ -1,5 +1,3 @@
-import { Unavailable } from '../errors.js';
-
 /** Work that is waiting for the cores. While there is plenty, other work can be gathered into batches at no cost. */
 export class Backlog {
   private pending = 0;
@@ -11,14 +9,7 @@ export class Backlog {
     private readonly plenty: number,
     /** In milliseconds. */
     private readonly longestWait: number,
-    private readonly capacity = Infinity,
   ) {}
-
-  /** For the start of a request, so that one which would wait too long costs nothing. */
-  requireRoom(): void {
-    if (this.pending >= this.capacity)
-      throw new Unavailable(`the limit of ${this.capacity} waiting signatures is reached`);
-  }
 
   async track<T>(task: Promise<T>): Promise<T> {
     this.pending++;
@@ -42,4 +33,4 @@ export class Backlog {
 }
 
 /** A process has one thread pool, so it has one of these. */
-export const signingBacklog = new Backlog(16, 20, 2000);
+export const signingBacklog = new Backlog(16, 20);

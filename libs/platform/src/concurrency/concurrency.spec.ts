@@ -3,6 +3,7 @@ import { Backlog } from './backlog.js';
 import { Batcher } from './batcher.js';
 import { BoundedQueue } from './bounded-queue.js';
 import { Memo } from './memo.js';
+import { Quota } from './quota.js';
 
 test('a caller never joins a batch that has left', async () => {
   const [batches, left, held] = [[], Promise.withResolvers(), Promise.withResolvers()];
@@ -23,11 +24,10 @@ test('a caller never joins a batch that has left', async () => {
 });
 
 test('a batch grows while the cores have plenty to do, and leaves when they have not', async () => {
-  const [backlog, batches, signing] = [new Backlog(1, 3_600_000, 1), [], Promise.withResolvers()];
+  const [backlog, batches, signing] = [new Backlog(1, 3_600_000), [], Promise.withResolvers()];
   const batcher = new Batcher(async (inputs) => (batches.push(inputs), inputs), backlog);
   void backlog.track(signing.promise);
   const calls = [batcher.add(1)];
-  expect(() => backlog.requireRoom()).toThrow('the limit of 1 waiting signatures is reached');
   await turn();
   calls.push(batcher.add(2));
   signing.resolve();
@@ -47,6 +47,18 @@ test('lanes take turns, and a full one refuses only its own', async () => {
   const add = (lane) => queue.run(async () => order.push(lane), lane);
   const outcomes = await Promise.allSettled([...'aaaaab'].map(add));
   expect([order.join(''), outcomes.filter(({ status }) => status === 'rejected').length]).toEqual(['aabaa', 1]);
+});
+
+test('a key that has used its quota leaves room for the others, and gets it back however its tasks end', async () => {
+  const [quota, held] = [new Quota('tasks', 2, 3), Promise.withResolvers()];
+  const tasks = [quota.track('a', held.promise), quota.track('a', held.promise)];
+  expect(() => quota.requireRoom('a')).toThrow('the limit of 2 tasks is reached');
+  expect(quota.hasRoom('b')).toBe(true);
+  tasks.push(quota.track('b', held.promise));
+  expect(() => quota.requireRoom('c')).toThrow('the limit of 3 tasks is reached');
+  held.reject(new Error('failed'));
+  await Promise.allSettled(tasks);
+  expect([...'abc'].map((key) => quota.hasRoom(key))).toEqual([true, true, true]);
 });
 
 test('a memo loads again for a newer version, and after a failure', async () => {

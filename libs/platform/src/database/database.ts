@@ -1,6 +1,7 @@
 import pg from 'pg';
 import { DataSource, DefaultNamingStrategy, type EntityManager, type MixedList } from 'typeorm';
 import type { PostgresDriver } from 'typeorm/driver/postgres/PostgresDriver.js';
+import { SECOND } from '../clock.js';
 import { codeOf, messageOf, Unavailable } from '../errors.js';
 import type { Log } from '../log.js';
 
@@ -24,6 +25,8 @@ export class Sql {
   constructor(
     private readonly connection: pg.Pool | pg.PoolClient,
     readonly manager: EntityManager,
+    /** Milliseconds after which a prepared statement fails, and its connection is dropped. */
+    private readonly deadline?: number,
   ) {}
 
   async query<Row = unknown>(text: string, values?: unknown[]): Promise<Row[]> {
@@ -34,7 +37,8 @@ export class Sql {
   async prepared<Row = unknown>(text: string, values: unknown[]): Promise<Row[]> {
     const name = statementNames.get(text) ?? `s${statementNames.size}`;
     statementNames.set(text, name);
-    return (await this.connection.query({ name, text, values })).rows as Row[];
+    const statement = { name, text, values, query_timeout: this.deadline };
+    return (await this.connection.query(statement)).rows as Row[];
   }
 
   /** For the rest of the transaction, row-level security lets it read this realm's rows and no others. */
@@ -56,11 +60,14 @@ export const UNIQUE_VIOLATION = '23505';
 export function isOutage(error: unknown): boolean {
   return (
     /^(08|57P0|53300|ECONN|EPIPE|ETIMEDOUT)/.test(codeOf(error) ?? '') ||
-    /^(Connection terminated|timeout exceeded when trying to connect|Client has encountered a connection)/.test(
+    /^(Connection terminated|timeout exceeded when trying to connect|Client has encountered a connection|Query read timeout)/.test(
       messageOf(error),
     )
   );
 }
+
+/** Every request waits behind the one batch in flight, so a connection that goes silent, as in a failover, is given up. */
+const HOT_PATH_DEADLINE = 15 * SECOND;
 
 export class Database extends Sql {
   readonly pool: pg.Pool;
@@ -70,7 +77,7 @@ export class Database extends Sql {
     readonly url: string,
   ) {
     const pool = (source.driver as PostgresDriver).master as pg.Pool;
-    super(pool, source.manager);
+    super(pool, source.manager, HOT_PATH_DEADLINE);
     this.pool = pool;
     // A connection that breaks between two statements fails the next one; the event itself must not end the process.
     pool.on('connect', (client) => client.on('error', () => undefined));
@@ -85,6 +92,7 @@ export class Database extends Sql {
       ...schema,
       applicationName: 'keyward',
       connectTimeoutMS: 5000,
+      extra: { keepAlive: true, keepAliveInitialDelayMillis: 30 * SECOND },
       installExtensions: false,
       parseInt8: true,
       namingStrategy: new SnakeCase(),

@@ -1,6 +1,7 @@
-import { Clock, RateLimit, readBody, Settings, signingBacklog, TooMany } from '@keyward/platform';
+import { Clock, RateLimit, readBody, Settings, TooMany } from '@keyward/platform';
 import { createParamDecorator, type ExecutionContext, Injectable, type PipeTransform } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
+import { signingQuota } from '../signing-keys/key-set.js';
 import { type Call, Realms } from './realms.js';
 
 const calls = new WeakMap<FastifyRequest, Call>();
@@ -27,7 +28,7 @@ export class CallPipe implements PipeTransform<FastifyRequest, Promise<Call>> {
     const limit = call.realm.settings.rateLimit ?? this.settings.realmRateLimit;
     if (!this.rates.allows(call.realmId, limit, this.clock.now()))
       throw new TooMany(`the realm's limit of ${limit} requests a second is reached`);
-    signingBacklog.requireRoom();
+    signingQuota.requireRoom(call.realmId);
     calls.set(request, call);
     return call;
   }

@@ -1,9 +1,13 @@
 import { createPrivateKey, createPublicKey, type KeyObject, sign } from 'node:crypto';
-import { signingBacklog } from '@keyward/platform';
+import { Quota, signingBacklog } from '@keyward/platform';
 import { jwtSegment, thumbprint } from '@keyward/wire';
 import { type Algorithm, newestFirst, type SigningKey } from './signing-key.js';
 
+/** By realm. A process has one thread pool, and a flood in one realm must leave room in it for the others. */
+export const signingQuota = new Quota('waiting signatures', 500, 2000);
+
 export class OpenKey {
+  private readonly realmId: string;
   readonly algorithm: Algorithm;
   readonly signsFrom: Date;
   /** As in AD FS, the `kid` is the certificate's `x5t`. */
@@ -12,9 +16,10 @@ export class OpenKey {
   readonly jwk: object;
 
   constructor(
-    { algorithm, signsFrom, certificate }: SigningKey,
+    { realmId, algorithm, signsFrom, certificate }: SigningKey,
     private readonly privateKey: KeyObject,
   ) {
+    this.realmId = realmId;
     this.algorithm = algorithm;
     this.signsFrom = signsFrom;
     this.kid = thumbprint(Buffer.from(certificate, 'base64')).toString('base64url');
@@ -40,7 +45,7 @@ export class OpenKey {
         error ? reject(error) : resolve(`${text}.${signature.toString('base64url')}`),
       ),
     );
-    return signingBacklog.track(signed);
+    return signingQuota.track(this.realmId, signingBacklog.track(signed));
   }
 }
 

@@ -1,5 +1,5 @@
-import { ActivityLog } from '@keyward/event-store';
-import { failureOf, Log, Metrics } from '@keyward/platform';
+import { ActivityLog, PersonalData } from '@keyward/event-store';
+import { Database, failureOf, Log, Metrics } from '@keyward/platform';
 import { knownCallOf, Refusal } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
@@ -10,6 +10,8 @@ import { Outcomes } from './outcomes.js';
 export class Refusals {
   constructor(
     private readonly activity: ActivityLog,
+    private readonly personalData: PersonalData,
+    private readonly database: Database,
     private readonly metrics: Metrics,
     private readonly log: Log,
   ) {}
@@ -27,10 +29,17 @@ export class Refusals {
       reason: refusal.details.reason ?? refusal.message,
     };
     this.log.warn('refused', { requestId: call.requestId, realm: call.realm.record.name, ...facts });
-    // The caller is refused whether or not the record can be written.
-    await this.activity
-      .record(call, Outcomes.note({ type: 'RequestRefused', ...facts, personal: { address: call.address } }))
-      .catch((fault: unknown) => this.log.error('a refusal was not recorded', fault, { requestId: call.requestId }));
+    try {
+      // Or a user whose key is not in memory would take longer to refuse than an unknown name.
+      await this.personalData.refreshKey(this.database, call.realmId, call.about.userId);
+      await this.activity.record(
+        call,
+        Outcomes.note({ type: 'RequestRefused', ...facts, personal: { address: call.address } }),
+      );
+    } catch (fault) {
+      // The caller is refused whether or not the record can be written.
+      this.log.error('a refusal was not recorded', fault, { requestId: call.requestId });
+    }
     return refusal;
   }
 
