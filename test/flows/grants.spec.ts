@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
 import { claimsOf, expectRefusal, times } from '../support/basics.js';
+import { Browser } from '../support/browser.js';
 import { API, MANAGED, PASSWORD, PAYROLL, SECRET, SECURE } from '../support/realm.js';
 import { World } from '../support/world.js';
 
@@ -12,6 +13,27 @@ beforeAll(async () => {
 
 const basic = (pair) => ({ authorization: `Basic ${Buffer.from(pair).toString('base64')}` });
 const NO_CLIENT = { client_id: undefined, client_secret: undefined };
+
+test('a code is redeemed with an empty path for /, also before a query', async () => {
+  const [client_id, redirect_uri] = ['rooted', 'https://app.test?x=1'];
+  await realm.apply({
+    clients: [
+      {
+        id: client_id,
+        grants: ['authorization_code'],
+        redirectUris: [redirect_uri],
+        permissions: { [API]: ['aza', 'ugs'] },
+      },
+    ],
+  });
+  const jane = await new Browser(realm).signIn({ client_id, redirect_uri });
+  expectRefusal(
+    await jane.redeem({ client_id, redirect_uri: 'https://app.test/?x=2' }),
+    'invalid_grant',
+    /redirect_uri/,
+  );
+  expect((await jane.redeem({ client_id, redirect_uri: 'https://app.test/?x=1' })).status).toBe(200);
+});
 
 describe('client credentials', () => {
   test("give a signed token with AD FS's claims, and nothing else", async () => {

@@ -134,6 +134,14 @@ describe('people', () => {
     ]);
   });
 
+  test("a group of another NetBIOS domain is not taken for the realm's own", async () => {
+    const file = { u: 'UPN,Groups\nown@x.test,contoso\\Admins\nguest@x.test,PARTNER\\Admins' };
+    const invalid = async (options: object): Promise<string[]> =>
+      notesOf(await imported(realm, file, { dryRun: true, ...options }), 'invalid');
+    expect(await invalid({})).toEqual([expect.stringMatching(/^3: PARTNER\\Admins is not of .* CONTOSO/)]);
+    expect(await invalid({ netbiosDomain: 'PARTNER' })).toEqual([expect.stringMatching(/^2: contoso\\Admins is not/)]);
+  });
+
   test('an expired account comes in disabled, and a coming expiry is said', async () => {
     const report = await imported(realm, {
       a: 'UPN;Enabled;AccountExpirationDate\nfay@x.test;True;01.02.2020 00:00:00\ngus@x.test;True;12/31/2090',
@@ -325,6 +333,28 @@ describe('applications', () => {
     expect((await token('the old secret!')).status).toBe(200);
   });
 
+  test('importing again names each claim that stays though no rule gives it', async () => {
+    const api = { Identifier: ['urn:api:claims'], AccessControlPolicyName: 'Permit everyone' };
+    const warnings = async (...types: string[]): Promise<string[]> => {
+      const IssuanceTransformRules = types.map((type) => `=> issue(Type = "${type}", Value = "1");`).join('\n');
+      return notesOf(await imported(at, { api: { ...api, IssuanceTransformRules } }), 'warning');
+    };
+    const stays = (claim: string): unknown => expect.stringContaining(`urn:api:claims keeps the claim ${claim},`);
+    expect(await warnings('tier', 'zone')).toEqual([]);
+    expect(await warnings('tier')).toEqual([stays('zone')]);
+    expect(await warnings()).toEqual([stays('tier'), stays('zone')]);
+  });
+
+  test('importing again keeps the post-logout URIs that were set here, and drops those that AD FS dropped', async () => {
+    const [old, moved, bye] = ['old', 'moved', 'bye'].map((path) => `https://app.test/${path}`);
+    const app = (uri: string): object => ({ app: { ...ADFS.native, Identifier: 'leaving', RedirectUri: [uri] } });
+    await imported(at, app(old));
+    await at.manage('PATCH', '/clients/leaving', { postLogoutRedirectUris: [old, bye] });
+    await expectSettled(app(old), at);
+    await imported(at, app(moved));
+    expect((await at.manage('GET', '/clients/leaving')).postLogoutRedirectUris).toEqual([bye]);
+  });
+
   const rule = (condition, type = 'permit') =>
     `@RuleName = "Gate" ${condition} => issue(Type = "http://schemas.microsoft.com/authorization/claims/${type}", Value = "true");`;
   const inGroup = (rid) =>
@@ -385,7 +415,11 @@ describe('applications', () => {
     const report = await imported(at, {
       all: [
         { ...ADFS.api, Identifier: 'urn:api:public', IssuanceTransformRules: '', AllowedClientTypes: 'Public' },
-        { ClientRoleIdentifier: 'AllRegisteredClients', ServerRoleIdentifier: 'urn:api:public', ScopeNames: 'a b' },
+        {
+          ClientRoleIdentifier: 'AllRegisteredClients',
+          ServerRoleIdentifier: 'urn:api:public',
+          ScopeNames: 'a b aza ugs',
+        },
         { ClientRoleIdentifier: 'desktop', ServerRoleIdentifier: 'urn:microsoft:userinfo' },
         { ClientRoleIdentifier: 'off', ServerRoleIdentifier: LEDGER[0], ConsentType: 2 },
         { ClientId: 'win', BuiltIn: true },

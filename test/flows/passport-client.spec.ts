@@ -144,6 +144,13 @@ test('a second challenge is an error, and so are endless redirects', async () =>
   await expect(client().passport.fetch(loop.origin)).rejects.toMatchObject({ code: 'too_many_redirects' });
 });
 
+test.each([
+  ['query', `/items?filter=${'x'.repeat(900)}`],
+  ['path', `/${'x'.repeat(900)}?page=2`],
+])('a GET whose %s is too long for ru still reaches the address that the caller named', async (_, path) => {
+  expect(await client().json(site.origin + path)).toMatchObject({ method: 'GET', url: path });
+});
+
 test('a write reaches the address that the caller named, and no other site can have it replayed', async () => {
   const path = `/items?filter=${'x'.repeat(900)}`;
   expect(await client().json(site.origin + path, { method: 'DELETE', body: 'mine' })).toMatchObject({

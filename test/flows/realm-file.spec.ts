@@ -1,3 +1,4 @@
+import { RealmFile } from '@keyward/directory';
 import { WINDOWS_BROKER_CLIENT } from '@keyward/wire';
 import { claimsOf, times } from '../support/basics.js';
 import { newPartnerKey } from '../support/partner.js';
@@ -14,6 +15,12 @@ const upload = (lines, options = {}) =>
   world.admin('POST', '/realm-files', { text: `realm: contoso\nhosts: [${realm.host}]\n${lines}`, ...options });
 const summary = (steps) => steps.map(({ action, kind, name }) => `${action} ${kind} ${name}`);
 const eventCount = async () => (await world.query('SELECT count(*) FROM ledger_events'))[0].count;
+
+test('a fault in values that came from no text is named without a line', () => {
+  expect(() => RealmFile.of({ realm: 7, hosts: ['a.test'], colour: 'red' })).toThrow(
+    /^realm must be text.*\nunknown key colour$/s,
+  );
+});
 
 test('applying a file twice adds no event, with or without prune', async () => {
   const content = {

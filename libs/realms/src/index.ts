@@ -1,3 +1,4 @@
+export * from './clients/admin-address.js';
 export * from './clients/built-in-clients.js';
 export * from './clients/client-editor.js';
 export * from './clients/client-settings.js';
@@ -15,6 +16,7 @@ export * from './realm/realm.js';
 export * from './realm/realms.js';
 export * from './realms.module.js';
 export * from './refusal.js';
+export * from './resources/protocol-scopes.js';
 export * from './resources/resource.js';
 export * from './schemas.js';
 export * from './secret-entries.js';

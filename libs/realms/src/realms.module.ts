@@ -1,6 +1,6 @@
 import { Global, Module } from '@nestjs/common';
+import { AdminAddress } from './clients/admin-address.js';
 import { ClientEditor } from './clients/client-editor.js';
-import { AdminAddress } from './clients/console-client.js';
 import { CallPipe } from './realm/in-realm.js';
 import { RealmEditor } from './realm/realm-editor.js';
 import { Realms } from './realm/realms.js';

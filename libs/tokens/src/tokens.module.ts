@@ -1,5 +1,5 @@
 import { Global, Module } from '@nestjs/common';
-import { DeviceProofs } from './broker/broker-request.js';
+import { DeviceProofs } from './broker/device-proofs.js';
 import { DeviceSingleSignOn } from './broker/device-single-sign-on.js';
 import { ExchangePrtHandler } from './broker/exchange-prt.js';
 import { NonceRequestHandler, Nonces } from './broker/nonces.js';

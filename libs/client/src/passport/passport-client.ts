@@ -42,6 +42,12 @@ const infoOf = (response: Response): PassportFields | undefined =>
 const challengeOf = (response: Response): PassportFields | undefined =>
   [302, 401].includes(response.status) ? PassportFields.of(response.headers.get('www-authenticate')) : undefined;
 
+/** Whether the partner left the query, or the whole URL, out of `ru`. */
+function isShortened(challenge: PassportFields, url: string): boolean {
+  const [ru, { origin, pathname, search }] = [challenge.get('ru'), new URL(url)];
+  return !ru || (search !== '' && ru === origin + pathname);
+}
+
 function secure(url: string): string {
   if (!/^https:\/\//i.test(url)) throw new ProtocolError('insecure_url', 'Passport servers are used only over HTTPS');
   return url;
@@ -87,8 +93,8 @@ export class PassportClient {
       } else next = new URL(location!, request.url);
       const method = request.method?.toUpperCase() ?? 'GET';
       const leaves = next.origin !== origin;
-      // A partner may shorten `ru`, and a write must reach the address that the caller named or none.
-      if (challenge && !leaves && method !== 'GET') continue;
+      // A write must reach the address that the caller named or none, and a read must not lose part of it.
+      if (challenge && !leaves && (method !== 'GET' || isShortened(challenge, request.url))) continue;
       // What the caller meant for one site goes to no other, so no site can have a write replayed at a partner.
       const becomesGet = leaves || response.status === 303 || (response.status < 303 && method === 'POST');
       request = {

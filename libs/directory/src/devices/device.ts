@@ -1,8 +1,8 @@
 import { Aggregate, type EventOf, Projected, type State } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
-import { decodeKeyCredential } from '@keyward/wire';
 import { Column, Entity } from 'typeorm';
 import { z } from 'zod';
+import { keyMaterialOf } from './key-material.js';
 
 const description = z.strictObject({ displayName: z.string(), osType: z.string(), osVersion: z.string() });
 
@@ -95,5 +95,4 @@ export function decideEnabled(device: Pick<Device, 'enabled'>, enabled: boolean)
   return device.enabled === enabled ? [] : [{ type: enabled ? 'DeviceEnabled' : 'DeviceDisabled' }];
 }
 
-export const transportKeyOf = ({ keyCredential }: Device): Buffer =>
-  decodeKeyCredential(Buffer.from(keyCredential, 'base64')).material;
+export const transportKeyOf = (device: Device): Buffer => keyMaterialOf(device);

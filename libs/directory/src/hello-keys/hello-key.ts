@@ -1,8 +1,9 @@
 import type { KeyObject } from 'node:crypto';
 import { Aggregate, type LedgerTransaction, Projected } from '@keyward/event-store';
-import { decodeKeyCredential, decodePublicKey, sha256, toDnBinary } from '@keyward/wire';
+import { decodePublicKey, sha256, toDnBinary } from '@keyward/wire';
 import { Column, Entity } from 'typeorm';
 import { z } from 'zod';
+import { keyMaterialOf } from '../devices/key-material.js';
 import type { User } from '../users/user.entity.js';
 
 /** A Windows Hello key. Its id is the `kid` of MS-KPP's reply. */
@@ -38,15 +39,14 @@ export const HelloKeys = new Aggregate({
 
 const blobOf = ({ keyCredential }: HelloKey): Buffer => Buffer.from(keyCredential, 'base64');
 
-export const publicKeyOf = (key: HelloKey): KeyObject =>
-  decodePublicKey(decodeKeyCredential(blobOf(key)).material, 'the key').key;
+export const publicKeyOf = (key: HelloKey): KeyObject => decodePublicKey(keyMaterialOf(key), 'the key').key;
 
 /** The user's value of msDS-KeyCredentialLink. */
 export const keyCredentialLinkOf = (key: HelloKey, user: User): string => toDnBinary(blobOf(key), user.profile.dn);
 
 /** Clients hash the key material. MS-OAPXBC 3.2.5.1.2.3 says "the attribute value", as a blob or as text. */
 export function hasKid(key: HelloKey, user: User, kid: Buffer): boolean {
-  const hashed = [decodeKeyCredential(blobOf(key)).material, blobOf(key), keyCredentialLinkOf(key, user)];
+  const hashed = [keyMaterialOf(key), blobOf(key), keyCredentialLinkOf(key, user)];
   return hashed.some((value) => sha256(value).equals(kid));
 }
 

@@ -98,7 +98,7 @@ export class Importer {
     { netbiosDomain }: ImportOptions,
   ): Promise<Report> {
     const [{ projections }, table] = [this, this.projections.table(User)];
-    const memberships = await importGroups(pass, survey, table);
+    const memberships = await importGroups(pass, survey, table, netbiosDomain || pass.realm.settings.netbiosDomain);
     const users = new UserImport(pass, survey, memberships, table, this.users);
     await users.run();
     const importedDevices = await importDevices(pass, survey, projections);

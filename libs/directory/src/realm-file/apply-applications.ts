@@ -15,6 +15,7 @@ import {
   Partner,
   Partners,
   partnerSettings,
+  PROTOCOL_SCOPES,
   RealmEditor,
   type RealmRecord,
   Resource,
@@ -29,9 +30,6 @@ import type { Path, RealmFile } from './realm-file.js';
 
 type Known = Map<string, ResourceSettings>;
 
-/** A client needs no permission for these, and a resource need not list them. */
-export const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access', 'allatclaims'];
-
 function checkPermissions(
   file: RealmFile,
   path: Path,
@@ -41,7 +39,7 @@ function checkPermissions(
   if (defaultResource) resolve(file, [...path, 'defaultResource'], 'resource', [defaultResource], resources);
   for (const [id, scopes] of Object.entries(permissions)) {
     const [resource] = resolve(file, [...path, 'permissions', id], 'resource', [id], resources);
-    const unknown = scopes.find((scope) => !resource!.scopes.includes(scope) && !OPENID_SCOPES.includes(scope));
+    const unknown = scopes.find((scope) => !resource!.scopes.includes(scope) && !PROTOCOL_SCOPES.includes(scope));
     if (unknown) throw file.fault([...path, 'permissions', id], `the resource ${id} has no scope ${unknown}`);
   }
 }

@@ -15,6 +15,13 @@ const PARSER_MEMORY_MIB = 2048;
 
 class FileFault extends InvalidInput {}
 
+interface Fault {
+  line?: number;
+  text: string;
+}
+
+const textOf = ({ line, text }: Fault): string => (line === undefined ? text : `line ${line}: ${text}`);
+
 async function readInThread(text: string, variables: Variables): Promise<ReturnType<typeof readYaml>> {
   const options = { workerData: { text, variables }, resourceLimits: { maxOldGenerationSizeMb: PARSER_MEMORY_MIB } };
   try {
@@ -61,7 +68,7 @@ export class RealmFile {
         .find((step) => typeof step === 'string');
       return new FileFault(message, field ? [{ field, message }] : undefined);
     }
-    return new FileFault(`line ${this.lineOf(path)}: ${message}`);
+    return new FileFault(textOf({ line: this.lineOf(path), text: message }));
   }
 
   /** Runs work for one item, and gives whatever it rejects that item's line. */
@@ -79,17 +86,18 @@ export class RealmFile {
   }
 
   /** The line of the deepest part of the path that the file has. */
-  private lineOf(path: Path): number {
-    return path.reduce<Lines>((at, step) => at.inside?.get(String(step)) ?? { line: at.line }, this.source.lines!).line;
+  private lineOf(path: Path): number | undefined {
+    const { lines } = this.source;
+    return lines && path.reduce<Lines>((at, step) => at.inside?.get(String(step)) ?? { line: at.line }, lines).line;
   }
 
   private describeAll(issues: z.core.$ZodIssue[]): string {
-    const faults = issues.flatMap((issue) => this.describe(issue)).sort((a, b) => a.line - b.line);
-    const shown = faults.slice(0, FAULTS_SHOWN).map(({ line, text }) => `line ${line}: ${text}`);
+    const faults = issues.flatMap((issue) => this.describe(issue)).sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+    const shown = faults.slice(0, FAULTS_SHOWN).map(textOf);
     return [...shown, ...(faults.length > FAULTS_SHOWN ? [`and ${faults.length - FAULTS_SHOWN} more`] : [])].join('\n');
   }
 
-  private describe(issue: z.core.$ZodIssue): { line: number; text: string }[] {
+  private describe(issue: z.core.$ZodIssue): Fault[] {
     const { path } = issue;
     if (issue.code === 'unrecognized_keys') {
       // A key without a value may be a piece of a secret that lacked its quotes.

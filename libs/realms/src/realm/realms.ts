@@ -4,8 +4,9 @@ import { Batcher, type Class, Database, HOUR, Listener, Memo, NotFound, type Sql
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { FindOptionsWhere } from 'typeorm';
+import { AdminAddress } from '../clients/admin-address.js';
 import { Client } from '../clients/client.js';
-import { AdminAddress, consoleClientOf } from '../clients/console-client.js';
+import { consoleClientOf } from '../clients/console-client.js';
 import { Partner } from '../partners/partner.js';
 import { Resource } from '../resources/resource.js';
 import { normalHost } from '../schemas.js';

@@ -4,7 +4,7 @@ import { FormatError, SignedJwt } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { Gate } from '../gate/gate.js';
 import { type BoundDevice, provenDevice, type Subject } from '../gate/subject.js';
-import { DeviceProofs } from './broker-request.js';
+import { DeviceProofs } from './device-proofs.js';
 import { Nonces } from './nonces.js';
 import { PrimaryRefreshTokens } from './primary-refresh-tokens.js';
 

@@ -12,7 +12,8 @@ import { startGrant } from '../grants/grant.js';
 import { RefreshTokens } from '../grants/refresh-tokens.js';
 import { Issuer } from '../issuing/issuer.js';
 import { signIn } from '../outcomes/outcomes.js';
-import { BrokerRequest, DeviceProofs } from './broker-request.js';
+import { BrokerRequest } from './broker-request.js';
+import { DeviceProofs } from './device-proofs.js';
 import { looksLikePrt, type OpenPrt, PrimaryRefreshTokens, type PrtFields } from './primary-refresh-tokens.js';
 import { UserAssertions } from './user-assertions.js';
 

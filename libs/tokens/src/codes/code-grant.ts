@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Projections, retryOnConflict } from '@keyward/event-store';
 import { Clock, type Parameters } from '@keyward/platform';
-import { type Client, type Realm, Refusal } from '@keyward/realms';
+import { type Client, type Realm, Refusal, withRootPath } from '@keyward/realms';
 import { sameSecret, sha256 } from '@keyward/wire';
 import { CommandHandler, type ICommandHandler } from '@nestjs/cqrs';
 import { ClientAuthentication } from '../client-authentication/client-authentication.js';
@@ -21,8 +21,7 @@ function checkTerms(
   { redirectUri, redirectUriGiven, challenge }: CodeTerms,
   { redirect_uri, code_verifier }: Parameters,
 ): void {
-  const withPath = (uri: string): string => uri.replace(/^(https?:\/\/[^/?]+)$/, '$1/');
-  if (redirect_uri === undefined ? redirectUriGiven : withPath(redirect_uri) !== withPath(redirectUri)) {
+  if (redirect_uri === undefined ? redirectUriGiven : withRootPath(redirect_uri) !== withRootPath(redirectUri)) {
     throw refuse('redirect_uri is not the one of the authorization request');
   }
   // RFC 9700 2.1.1: a verifier without a challenge means that someone removed the challenge.

@@ -1,9 +1,12 @@
-import { type Client, type Realm, Refusal, type ResourceSettings } from '@keyward/realms';
+import {
+  type Client,
+  IDENTITY_SCOPES,
+  PROTOCOL_SCOPES,
+  type Realm,
+  Refusal,
+  type ResourceSettings,
+} from '@keyward/realms';
 import { USERINFO_RESOURCE } from '@keyward/wire';
-
-/** Scopes of the protocols themselves. They need no permission, and are never refused. */
-const IDENTITY_SCOPES = ['openid', 'profile', 'email', 'allatclaims'];
-const PROTOCOL_SCOPES = [...IDENTITY_SCOPES, 'offline_access', 'aza', 'ugs'];
 
 export const isIdentityScope = (scope: string): boolean => IDENTITY_SCOPES.includes(scope);
 

@@ -5,6 +5,7 @@ import {
   Client,
   normalHost,
   permissionOf,
+  PROTOCOL_SCOPES,
   RealmRecord,
   type RealmSettings,
   realmSettings,
@@ -15,7 +16,6 @@ import {
 import type { JsonObject } from '@keyward/wire';
 import { z } from 'zod';
 import { overlay } from '../../realm-file/application.js';
-import { OPENID_SCOPES } from '../../realm-file/apply-applications.js';
 import { Columns } from '../files/columns.js';
 import { Memberships } from '../people/memberships.js';
 import { InvalidRow, type ItemKind, Report, UnusedRow } from '../report.js';
@@ -26,7 +26,6 @@ import { type ApiContext, clientTypesOf, identifiersOf, translateApi } from './t
 import { clientIdOf, translateClient, type TranslatedClient } from './translate-client.js';
 
 const EVERY_CLIENT = 'allregisteredclients';
-const PROTOCOL_SCOPES = [...OPENID_SCOPES, 'aza'];
 /** Planning holds the event loop, so its work is bounded. A scope or a rule counts 1, and a resource or a client 20. */
 const [MAX_WORK, ITEM] = [300_000, 20];
 const permitted = z.object({ ScopeNames: z.array(scopeName) });

@@ -49,6 +49,17 @@ function noteLeftOut(api: AdfsObject, warn: (reason: string) => void): void {
     warn("IssueOAuthRefreshTokensTo was not translated: here a client's grants say whether it gets refresh tokens");
 }
 
+/** A claim whose rule was deleted cannot be told from one that an administrator added, so both stay. */
+function noteKeptClaims(
+  { id, claims }: ResourceSettings,
+  translated: ResourceSettings['claims'],
+  warn: (reason: string) => void,
+): void {
+  for (const [claim, source] of Object.entries(claims))
+    if (source !== 'omit' && !Object.hasOwn(translated, claim))
+      warn(`${id} keeps the claim ${claim}, which no translated rule gives: remove it here if it is no longer wanted`);
+}
+
 /** A Web API, as a resource for each of its identifiers. */
 export function translateApi(
   api: AdfsObject,
@@ -72,6 +83,7 @@ export function translateApi(
     // Someone may have set its access by hand since, and importing again must not undo that.
     if ('fault' in access)
       warn(`${id} ${stored ? 'keeps the access that it has here' : 'comes in disabled'}: ${access.fault}`);
+    if (stored && api.has('IssuanceTransformRules')) noteKeptClaims(stored, claims, warn);
     const kept = stored ?? AS_IN_ADFS;
     const given = {
       id,

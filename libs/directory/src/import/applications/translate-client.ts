@@ -26,6 +26,17 @@ function isConfidential(client: AdfsObject): boolean {
     : ['ClientSecret', 'JWKSUri', 'JWTSigningKeys', 'ADUserPrincipalName'].some((name) => client.has(name));
 }
 
+/** AD FS has no such list. It starts as the redirect URIs, and later loses only those that AD FS has dropped. */
+function postLogoutUrisOf(
+  stored: ClientSettings | undefined,
+  redirectUris: string[] | undefined,
+): string[] | undefined {
+  if (!stored || !redirectUris) return redirectUris;
+  const dropped = new Set(stored.redirectUris);
+  for (const uri of redirectUris) dropped.delete(uri);
+  return stored.postLogoutRedirectUris.filter((uri) => !dropped.has(uri));
+}
+
 /** A native or a server application. What AD FS has no setting for stays as an administrator has set it here. */
 export function translateClient(
   client: AdfsObject,
@@ -57,7 +68,7 @@ export function translateClient(
     enabled,
     displayName: client.text('Name'),
     redirectUris,
-    postLogoutRedirectUris: redirectUris,
+    postLogoutRedirectUris: postLogoutUrisOf(stored?.settings, redirectUris),
     frontChannelLogoutUri: client.text('LogoutUri'),
     ...credentials,
   };

@@ -7,7 +7,7 @@ import { User } from '../../users/user.entity.js';
 import { lookUp, type Pass } from '../pass.js';
 import { InvalidRow } from '../report.js';
 import type { GroupEntry } from './entries.js';
-import { type Meaning, Memberships, type PlannedGroup } from './memberships.js';
+import { type Meaning, Memberships, type PlannedGroup, splitDomain } from './memberships.js';
 import { Survey } from './survey.js';
 
 /** Primary groups have members whom they do not list. */
@@ -50,15 +50,11 @@ class GroupPlan {
   }
 
   /** A group that has no row of its own is known by its CN, unless that could mean two groups. */
-  resolveReferences(): void {
+  resolveReferences(netbiosDomain: string | undefined): void {
     const parsed = [...this.survey.references].map(([text, at]) => {
       const parts = ifWellFormed(() => parseDn(text));
-      return {
-        text,
-        at,
-        key: parts && foldCase(formatDn(parts)),
-        name: parts?.[0]![1] ?? text.replace(/^[\w.-]{1,15}\\/, ''),
-      };
+      const { domain, name } = parts?.[0] ? { domain: undefined, name: parts[0][1] } : splitDomain(text);
+      return { text, at, key: parts && foldCase(formatDn(parts)), domain, name };
     });
     const dnsByName = new Map<string, Set<string>>();
     const hasRow = (key: string): boolean => this.byDn.has(key) || this.survey.passedOver.has(key);
@@ -69,7 +65,9 @@ class GroupPlan {
     for (const { name, key } of named)
       if (key) dnsByName.set(foldCase(name), (dnsByName.get(foldCase(name)) ?? new Set<string>()).add(key));
 
-    const meaningOf = ({ text, at, key, name }: (typeof parsed)[number]): Meaning => {
+    const meaningOf = ({ text, at, key, domain, name }: (typeof parsed)[number]): Meaning => {
+      if (domain && netbiosDomain && foldCase(domain) !== foldCase(netbiosDomain))
+        return `${text} is not of the realm's NetBIOS domain ${netbiosDomain}: remove it, or write ${name} if the realm's group is meant`;
       if (key && hasRow(key)) return this.byDn.get(key) ?? null;
       if ((dnsByName.get(foldCase(name))?.size ?? 0) > 1)
         return `two groups have the name ${name}: export the groups too, so that each has its account name`;
@@ -134,7 +132,12 @@ class GroupPlan {
   }
 }
 
-export function importGroups(pass: Pass, survey: Survey, users: Table<User>): Promise<Memberships> {
+export function importGroups(
+  pass: Pass,
+  survey: Survey,
+  users: Table<User>,
+  netbiosDomain: string | undefined,
+): Promise<Memberships> {
   return pass.step(survey.groups.length, async (store) => {
     const { sql, realmId, tx } = store;
     const plan = new GroupPlan(pass, survey, await sql.manager.findBy(Group, { realmId }));
@@ -145,7 +148,7 @@ export function importGroups(pass: Pass, survey: Survey, users: Table<User>): Pr
       survey.groups.map(({ sid }) => sid),
     );
     plan.placeRows(new Set(holders.map(({ profile }) => profile.sid)));
-    plan.resolveReferences();
+    plan.resolveReferences(netbiosDomain);
     const changed = plan.compare();
     await tx?.appendAll(
       changed.map(({ before, after: { id, name, sid, parentIds } }, at) => {

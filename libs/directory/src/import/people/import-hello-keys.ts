@@ -1,6 +1,7 @@
 import { type Change, Projections } from '@keyward/event-store';
-import { decodeKeyCredential, formatGuid, sha256 } from '@keyward/wire';
+import { formatGuid, sha256 } from '@keyward/wire';
 import { Device } from '../../devices/device.js';
+import { keyMaterialOf } from '../../devices/key-material.js';
 import { HelloKey, HelloKeys } from '../../hello-keys/hello-key.js';
 import { signInNameOf } from '../../users/profile.js';
 import { User } from '../../users/user.entity.js';
@@ -10,8 +11,7 @@ import type { KeyEntry } from './entries.js';
 import { StoredUsers } from './stored-users.js';
 import { Survey } from './survey.js';
 
-const materialOf = ({ keyCredential }: Pick<HelloKey, 'keyCredential'>): string =>
-  decodeKeyCredential(Buffer.from(keyCredential, 'base64')).material.toString('base64');
+const materialOf = (key: Pick<HelloKey, 'keyCredential'>): string => keyMaterialOf(key).toString('base64');
 
 /** The same key of the same user always gets the same id, so one that was removed is known again. */
 function idOf(userId: string, entry: KeyEntry): string {

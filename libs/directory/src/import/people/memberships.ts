@@ -11,6 +11,12 @@ export type PlannedGroup = Pick<Group, 'id' | 'name' | 'parentIds'> & { sid?: st
 /** What a value of memberOf means: a group, one that is left out, or why that cannot be told. */
 export type Meaning = PlannedGroup | null | string;
 
+/** `DOMAIN\name`, or a name alone. */
+export function splitDomain(reference: string): { domain?: string; name: string } {
+  const [, domain, name = ''] = /^(?:([\w.-]+)\\)?(.*)$/s.exec(reference)!;
+  return { domain, name };
+}
+
 /** Works out the direct groups of a user or group from both sides: its own memberOf, and the groups' member. */
 export class Memberships {
   /** By the key of a member's DN. */
@@ -49,7 +55,7 @@ export class Memberships {
 
   /** The group with this SID or name. `DOMAIN\name` counts only if the domain is the realm's, or failing that the group's own. */
   find(reference: string, netbiosDomain: string | undefined): PlannedGroup | undefined {
-    const [, domain, name = ''] = /^(?:([\w.-]+)\\)?(.*)$/s.exec(reference)!;
+    const { domain, name } = splitDomain(reference);
     const group = this.bySid.get(reference.toUpperCase()) ?? this.byName.get(foldCase(name));
     const own = netbiosDomain ?? (group?.dn && parseDn(group.dn).find(([type]) => type === 'DC')?.[1]);
     return !domain || foldCase(domain) === foldCase(own ?? '') ? group : undefined;
