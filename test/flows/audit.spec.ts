@@ -1,7 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { bySystem, Replay, Retention, Sealer, Trail, verifyEvidence } from '@keyward/audit';
 import { GENESIS, hashOf, Ledger, LEDGER_COLUMNS, SingleUse } from '@keyward/event-store';
-import { claimsOf, times, until } from '../support/basics.js';
+import { verify as verifyCommand } from '../../apps/cli/src/audit/verify.js';
+import { claimsOf, scratchFolder, times, until } from '../support/basics.js';
 import { Browser } from '../support/browser.js';
 import { chainIn } from '../support/certificates.js';
 import { Device } from '../support/device.js';
@@ -313,6 +316,18 @@ describe('verify', () => {
       await checkpoint(own);
       expect((await verify(own)).fault).toMatch(`${id} was ${fault}`);
     }
+  });
+
+  test("keyward audit verify refuses checkpoints that are all another realm's", async () => {
+    const file = join(scratchFolder(), 'checkpoint.json');
+    writeFileSync(file, JSON.stringify(await checkpoint(realm)));
+    const flags = {
+      url: world.adminUrl,
+      dataDir: world.settings.dataDir,
+      realm: (await world.realm()).name,
+      checkpoint: file,
+    };
+    await expect(verifyCommand(undefined, flags)).rejects.toThrow(/no checkpoint that you gave is of the realm/);
   });
 
   test('a forged expiry excuses nothing', async () => {

@@ -370,6 +370,22 @@ describe('device single sign-on', () => {
     expect((await jane.authorize({}, await own.ssoHeader())).title).toBe('Sign in');
   });
 
+  test('a recovery code given in the browser still counts when a PRT takes over the session', async () => {
+    const username = await realm.newUser({ totpSecret: undefined });
+    const own = await Device.signedIn(realm, username);
+    const enrolling = await signedIn({ resource: SECURE }, username);
+    const secret = /id="secret"\s*>([^<]+)/.exec(enrolling.page.text)[1].replace(/\s/g, '');
+    await enrolling.submit('enrol/totp', { code: realm.totp(secret) });
+    const [recovery] = /[A-Z]{4}-[A-Z]{4}-[A-Z]{4}(?=<\/code)/.exec(enrolling.page.text);
+    const jane = await signedIn({ resource: SECURE }, username);
+    await jane.submit('sign-in/recovery', { recovery });
+    await jane.authorize({ resource: SECURE }, await own.ssoHeader());
+    expect(claimsOf((await jane.redeem()).json.access_token)).toMatchObject({
+      deviceid: own.id,
+      amr: expect.arrayContaining(['otp', 'mfa']),
+    });
+  });
+
   test('prompt login asks for the password despite a PRT', async () => {
     expect(
       await deviceOf(await (await browser().authorize({ prompt: 'login' }, await device.ssoHeader())).enterPassword()),

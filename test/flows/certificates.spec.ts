@@ -250,6 +250,12 @@ describe('revocation', () => {
     const chain = await logonChain(username);
     await realm.manage('PATCH', `/users/${username}`, { password: 'another password' });
     expect(await isRevoked(chain)).toBe(true);
+    for (const separator of [':', ' ']) {
+      const search = encodeURIComponent(chain[0].serial.toLowerCase().match(/../g).join(separator));
+      expect((await realm.manage('GET', `/certificates?search=${search}`)).items).toMatchObject([
+        { serial: chain[0].serial, reason: 'superseded' },
+      ]);
+    }
   });
 
   test('CRLs can be served over plain HTTP, on a port that serves nothing else', async () => {
@@ -385,7 +391,7 @@ describe('the CAs', () => {
     const { id, csr } = await own.manage('POST', '/authorities', { purpose: 'logon', subordinate: true });
     const key = verifiedKeyOfCsr(fromPem('CERTIFICATE REQUEST', csr)[0].toString('base64'), DEFAULT_LIMITS);
     const asCa = { extensions: [extensions.authority(), extensions.keyUsage(Usage.signCertificates | Usage.signCrls)] };
-    const signed = await root.issue(key, asCa);
+    const signed = await root.issue(key, { ...asCa, notAfter: new Date(+root.certificate.notAfter + 86_400_000) });
     const put = (...chain) =>
       own.admin('PUT', `/authorities/${id}/chain`, { pem: chain.map(({ pem }) => pem).join('') });
     expect((await put(signed)).json.detail).toMatch(/does not chain/);
@@ -402,6 +408,10 @@ describe('the CAs', () => {
       false,
     ]);
     expect((await put(signed, root.certificate)).status).toBe(409);
+    const { items } = await own.manage('GET', '/expiries?days=36500');
+    expect(items.filter(({ kind, name }) => kind === 'CA' && name === 'logon')).toMatchObject([
+      { expiresAt: root.certificate.notAfter.toISOString() },
+    ]);
   });
 
   test('CRLs renew themselves, with no request', async () => {

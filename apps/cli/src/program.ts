@@ -7,7 +7,7 @@ import { Command } from 'commander';
 const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   start: async () => (await import('./commands/start.js')).addStart,
   serve: async () => (await import('./commands/serve.js')).addServe,
-  migrate: async () => (await import('./commands/serve.js')).addMigrate,
+  migrate: async () => (await import('./commands/migrate.js')).addMigrate,
   apply: async () => (await import('./commands/apply.js')).addApply,
   import: async () => (await import('./commands/import.js')).addImport,
   export: async () => (await import('./commands/export.js')).addExport,

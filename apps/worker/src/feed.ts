@@ -1,4 +1,4 @@
-import { HISTORY_HEADER, Sealer, Statistics, Topics, WebhookDeliveries } from '@keyward/audit';
+import { FeedConsumers, HISTORY_HEADER, isOversized, MAX_MESSAGE_BYTES, Sealer, Topics } from '@keyward/audit';
 import { type Consumer, Consumption, Outbox, toCloudEvent, type Waiting } from '@keyward/event-store';
 import { Log, Loop, Metrics, SECOND, Settings, type Sql } from '@keyward/platform';
 import { type BeforeApplicationShutdown, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
@@ -6,8 +6,6 @@ import { type BeforeApplicationShutdown, Injectable, type OnApplicationBootstrap
 const RELAY = { name: 'relay' };
 const RELAY_BATCH = 2000;
 const RELAY_PAUSE = 500;
-/** A broker refuses more by default, and one such event would stop the relay for every realm. */
-const MAX_MESSAGE_BYTES = 1_000_000;
 
 /** Moves events from the outbox to the consumers: through Kafka where it is configured, and directly where it is not. */
 @Injectable()
@@ -23,10 +21,9 @@ export class Feed implements OnApplicationBootstrap, BeforeApplicationShutdown {
     private readonly settings: Settings,
     private readonly metrics: Metrics,
     private readonly log: Log,
-    statistics: Statistics,
-    webhooks: WebhookDeliveries,
+    consumers: FeedConsumers,
   ) {
-    this.consumers = [statistics, webhooks];
+    this.consumers = consumers.all;
     this.topics = settings.kafkaBrokers && new Topics(settings);
   }
 
@@ -83,8 +80,8 @@ export class Feed implements OnApplicationBootstrap, BeforeApplicationShutdown {
       return;
     }
     const messages = events.map((event) => topics.messageOf(event));
-    await topics.kafka.publish(messages.filter(({ value }) => value.length <= MAX_MESSAGE_BYTES));
-    for (const { key, value } of messages.filter((message) => message.value.length > MAX_MESSAGE_BYTES)) {
+    await topics.kafka.publish(messages.filter((message) => !isOversized(message)));
+    for (const { key, value } of messages.filter(isOversized)) {
       await this.consumption.setAside(
         sql,
         RELAY,

@@ -1,5 +1,6 @@
 import { Global, Module } from '@nestjs/common';
 import { EventSearch } from './events/search.js';
+import { FeedConsumers } from './feed/consumers.js';
 import { Statistics } from './feed/statistics.js';
 import { WebhookDeliveries } from './feed/webhook-deliveries.js';
 import { Erasure } from './forgetting/erasure.js';
@@ -15,6 +16,7 @@ const providers = [
   EventSearch,
   Statistics,
   WebhookDeliveries,
+  FeedConsumers,
   Erasure,
   Retention,
   AsOf,

@@ -1,6 +1,7 @@
 export * from './audit.module.js';
 export * from './events/csv.js';
 export * from './events/search.js';
+export * from './feed/consumers.js';
 export * from './feed/statistics.js';
 export * from './feed/topics.js';
 export * from './feed/webhook-deliveries.js';

@@ -175,6 +175,7 @@ export class AuditOperations {
       route: 'POST /realms/:realm/audit/checkpoints',
       needs: 'administrator',
       about: 'Seals and signs now.',
+      heavy: true,
       creates: true,
       output: named('Checkpoint', checkpoint.extend({ publicKey: text })),
       run: async (_, call) => {

@@ -1,4 +1,4 @@
-import { instant, Replay, Statistics, WebhookDeliveries } from '@keyward/audit';
+import { FeedConsumers, instant, Replay, Statistics, WebhookDeliveries } from '@keyward/audit';
 import { Consumption } from '@keyward/event-store';
 import { Clock, Database, DAY, InvalidInput, line } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
@@ -44,6 +44,7 @@ export class FeedOperations {
     private readonly database: Database,
     private readonly statistics: Statistics,
     private readonly webhooks: WebhookDeliveries,
+    private readonly consumers: FeedConsumers,
     private readonly consumption: Consumption,
     private readonly replay: Replay,
     private readonly clock: Clock,
@@ -109,7 +110,7 @@ export class FeedOperations {
       needs: 'operator',
       about: 'Offers one to its consumer again.',
       input: { id: line() },
-      run: ({ id }) => this.consumption.retry(id, [this.statistics, this.webhooks]),
+      run: ({ id }) => this.consumption.retry(id, this.consumers.all),
     }),
     operation({
       name: 'dismissDeadEvent',

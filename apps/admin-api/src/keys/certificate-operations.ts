@@ -4,6 +4,7 @@ import {
   authorityPurpose,
   AuthorityRegistry,
   chainOf,
+  foldSerial,
   IssuedCertificate,
   revocationReason,
   Revocations,
@@ -119,7 +120,7 @@ export class CertificateOperations {
         call.page(IssuedCertificate, certificateView, {
           ...input,
           keys: ['serial'],
-          fold: (serial) => serial.toUpperCase(),
+          fold: foldSerial,
           equal: { user_id: user && (await call.user(user)).id },
         }),
     }),

@@ -33,7 +33,8 @@ async function expiriesOf(call: AdminCall): Promise<z.output<typeof expiry>[]> {
     ...(await call.all(Authority, { status: 'issuing' })).map((ca) => ({
       kind: 'CA',
       name: ca.purpose,
-      expiresAt: chainOf(ca)[0]!.notAfter,
+      // An imported chain may hold an issuer that expires before the CA does.
+      expiresAt: new Date(Math.min(...chainOf(ca).map(({ notAfter }) => +notAfter))),
     })),
     ...(await call.all(SigningKey))
       .map(viewOf)

@@ -7,6 +7,7 @@ import {
   type Factor,
   Gate,
   Negotiate,
+  SECOND_FACTORS,
   Sessions,
   signIn,
   withFactors,
@@ -64,7 +65,7 @@ export class FirstFactors {
       const current = isSameUser ? (await unlessRefused(this.gate.admit(call, session.subject)))?.subject : undefined;
       if (!current?.grantIds.includes(subject.grantIds.at(-1)!)) {
         // A second factor that the user gave in this browser still counts.
-        const added = current?.factors.filter(({ method }) => method === 'totp' || method === 'passkey') ?? [];
+        const added = current?.factors.filter(({ method }) => SECOND_FACTORS.includes(method)) ?? [];
         visit.setSession(await this.sessions.signIn(call, session, withFactors(subject, ...added), agent(visit)));
       }
     }

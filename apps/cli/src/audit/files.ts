@@ -2,21 +2,10 @@ import { createReadStream } from 'node:fs';
 import { type Checkpoint, checkpoint, type Evidence } from '@keyward/audit';
 import { InvalidInput, readUserFile } from '@keyward/platform';
 import { decodeTextFile, encodingOf, ifWellFormed, parseJsonObject } from '@keyward/wire';
+import { linesOf } from '../lines.js';
 
 const objectIn = (text: string): Record<string, unknown> | undefined =>
   ifWellFormed(() => parseJsonObject(Buffer.from(text), 'the line'));
-
-/** Not node:readline, which also breaks at U+2028, and JSON may hold that as it is. */
-export async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<string> {
-  let rest = '';
-  for await (const chunk of chunks) {
-    const lines = chunk.split('\n');
-    lines[0] = rest + lines[0]!;
-    rest = lines.pop()!;
-    yield* lines;
-  }
-  if (rest) yield rest;
-}
 
 /** A shell on Windows may have saved the export as UTF-16. */
 async function* textOf(path: string): AsyncGenerator<string> {

@@ -15,9 +15,6 @@ type Results = [name: string, verdict: Verdict][];
 
 async function verifyExport(path: string, { publicKey }: VerifyFlags, checkpoints: Checkpoint[]): Promise<Results> {
   const verdict = await verifyEvidence(readExport(path), { publicKey, checkpoints });
-  if (checkpoints.length > 0 && !checkpoints.some(({ realmId }) => realmId === verdict.realmId)) {
-    throw new InvalidInput(`no checkpoint that you gave is of the export's realm, ${verdict.realmId}`);
-  }
   if (!publicKey && checkpoints.length === 0) {
     console.error(
       'Neither --public-key nor --checkpoint was given, so this shows only that the export agrees with itself.',
@@ -60,6 +57,14 @@ async function verifyRemotely(flags: VerifyFlags, checkpoints: Checkpoint[]): Pr
   ];
 }
 
+/** Other realms' checkpoints are passed over, so with only those "verified" would claim a check that was not made. */
+function requireCheckpointUsed(results: Results, checkpoints: Checkpoint[]): void {
+  const verified = results.map(([, { realmId }]) => realmId);
+  if (checkpoints.length > 0 && !checkpoints.some(({ realmId }) => verified.includes(realmId))) {
+    throw new InvalidInput(`no checkpoint that you gave is of the realm to verify, ${verified.join(', ')}`);
+  }
+}
+
 export async function verify(path: string | undefined, flags: VerifyFlags): Promise<void> {
   if (flags.publicKey && !path)
     throw new InvalidInput('--public-key is for an export; the live key comes from the master key');
@@ -67,6 +72,7 @@ export async function verify(path: string | undefined, flags: VerifyFlags): Prom
   const results = await (path
     ? verifyExport(path, flags, checkpoints)
     : (flags.url ? verifyRemotely : verifyDatabase)(flags, checkpoints));
+  requireCheckpointUsed(results, checkpoints);
   for (const [name, verdict] of results) console.log(describeVerdict(name, verdict));
   process.exitCode = results.some(([, { fault }]) => fault) ? 1 : 0;
 }

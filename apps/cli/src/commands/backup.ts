@@ -8,7 +8,7 @@ import { ifWellFormed, parseJsonObject } from '@keyward/wire';
 import type { Command } from 'commander';
 import { MIGRATIONS } from '../../../../migrations/index.js';
 import { withDataDir } from '../admin-client.js';
-import { linesOf } from '../audit/files.js';
+import { linesOf } from '../lines.js';
 import { Closer } from '../server/closer.js';
 import { openStore } from '../server/store.js';
 

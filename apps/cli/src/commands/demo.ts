@@ -11,8 +11,8 @@ import { startPartnerSite } from '../demo/partner-site.js';
 import { Tour } from '../demo/tour.js';
 import { Closer } from '../server/closer.js';
 import { Server } from '../server/server.js';
+import { stopSignal } from '../server/stop-signal.js';
 import { withKeyFiles } from '../server/store.js';
-import { stopSignal } from './start.js';
 
 function demo(): Promise<void> {
   const stopped = stopSignal();

@@ -5,9 +5,9 @@ import type { ImportProgress, ImportReport } from '@keyward/directory';
 import { Conflict, InvalidInput, readSettings, Unavailable } from '@keyward/platform';
 import type { Command } from 'commander';
 import { AdminClient, type AdminFlags, withAdminFlags } from '../admin-client.js';
-import { linesOf } from '../audit/files.js';
 import { describeReport } from '../import/describe-report.js';
 import { multipartOf } from '../import/multipart.js';
+import { linesOf } from '../lines.js';
 import { ProgressBar } from '../terminal/progress-bar.js';
 
 interface Flags extends AdminFlags {

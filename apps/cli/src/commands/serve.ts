@@ -1,12 +1,10 @@
-import { InvalidInput, Log, migrate, readSettings, type Settings } from '@keyward/platform';
+import { InvalidInput, Log, readSettings, type Settings } from '@keyward/platform';
 import { Argument, type Command } from 'commander';
 import { SystemRealm } from '../../../admin-api/src/access/system-realm.js';
-import { withDataDir } from '../admin-client.js';
-import { Closer } from '../server/closer.js';
 import { APP_NAMES, type AppName } from '../server/modules.js';
 import { Server } from '../server/server.js';
-import { openStore } from '../server/store.js';
-import { stopSignal, warnOfUnknownSettings } from './start.js';
+import { stopSignal } from '../server/stop-signal.js';
+import { warnOfUnknownSettings } from '../server/unknown-settings.js';
 
 /** An app on its own makes no key and starts no database: it must share both with the others. */
 function checkSettings(app: AppName, { databaseUrl, masterKey, caKey, adminKey }: Settings): void {
@@ -22,12 +20,15 @@ async function serve(app: AppName): Promise<void> {
   checkSettings(app, settings);
   const log = new Log(settings.logLevel);
   const server = await Server.start(settings, { log, apps: [app] });
-  warnOfUnknownSettings(log);
-  if (app === 'admin-api') await server.app.get(SystemRealm).ensure();
-  server.ready();
-  console.log(`${app} is ready on port ${server.ports.realms ?? server.ports.admin}.`);
-  await stopped;
-  await server.stop();
+  try {
+    warnOfUnknownSettings(log);
+    if (app === 'admin-api') await server.app.get(SystemRealm).ensure();
+    server.ready();
+    console.log(`${app} is ready on port ${server.ports.realms ?? server.ports.admin}.`);
+    await stopped;
+  } finally {
+    await server.stop();
+  }
 }
 
 export function addServe(program: Command): void {
@@ -36,15 +37,4 @@ export function addServe(program: Command): void {
     .description('run one app of a split deployment')
     .addArgument(new Argument('<app>').choices(APP_NAMES))
     .action(serve);
-}
-
-export function addMigrate(program: Command): void {
-  withDataDir(program.command('migrate'))
-    .description("bring the database's schema up to date")
-    .action((flags: { dataDir?: string }) =>
-      Closer.during(async (closer) => {
-        const ran = await migrate(await openStore(readSettings(process.env, flags), new Log('error'), 'tool', closer));
-        console.log(ran.length > 0 ? `Applied ${ran.join(', ')}.` : 'The database is up to date.');
-      }),
-    );
 }

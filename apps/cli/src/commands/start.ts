@@ -1,5 +1,5 @@
 import { RealmFile } from '@keyward/directory';
-import { LocalCa, Log, readSettings, type Settings, settingsSchema, variableOf } from '@keyward/platform';
+import { LocalCa, Log, readSettings, type Settings } from '@keyward/platform';
 import { AdminAddress, RealmRecord, SYSTEM_REALM } from '@keyward/realms';
 import type { Command } from 'commander';
 import { Not } from 'typeorm';
@@ -8,7 +8,9 @@ import { recordAddress, withDataDir } from '../admin-client.js';
 import { DemoRealm } from '../demo/demo-realm.js';
 import { naming, readRealmFile } from '../realm-files.js';
 import { Server } from '../server/server.js';
+import { stopSignal } from '../server/stop-signal.js';
 import { withKeyFiles } from '../server/store.js';
+import { warnOfUnknownSettings } from '../server/unknown-settings.js';
 
 interface Flags {
   dataDir?: string;
@@ -16,22 +18,6 @@ interface Flags {
   adminPort?: string;
   bind?: string;
   realm?: string[];
-}
-
-/** npm passes on the Ctrl-C that the terminal has already sent, so a repeated signal changes nothing. */
-export function stopSignal(): Promise<void> {
-  return new Promise((stop) => {
-    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop());
-  });
-}
-
-export function warnOfUnknownSettings(log: Log): void {
-  const known = Object.keys(settingsSchema.shape).map(variableOf);
-  for (const variable of Object.keys(process.env).filter(
-    (name) => name.startsWith('KEYWARD_') && !known.includes(name),
-  )) {
-    log.warn('this variable is not a setting', { variable });
-  }
 }
 
 function adminUrlOf({ adminBind }: Settings, port: number): string {

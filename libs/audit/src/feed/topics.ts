@@ -11,6 +11,11 @@ import { batched, type Database, Kafka, type Message, rowsOf, type Settings } fr
 /** Marks an event that our own consumers have already had from the outbox. */
 export const HISTORY_HEADER = 'keyward-history';
 
+/** A broker refuses more by default, and one such event would hold up all that follow it. */
+export const MAX_MESSAGE_BYTES = 1_000_000;
+
+export const isOversized = ({ value }: Message): boolean => Buffer.byteLength(value) > MAX_MESSAGE_BYTES;
+
 /** The two topics of an installation. Messages are keyed by realm. */
 export class Topics {
   readonly kafka: Kafka;
@@ -34,8 +39,12 @@ export class Topics {
     };
   }
 
-  /** Publishes what the logs hold, apart from what the relay has yet to send. Gives the number of events. */
-  publishHistory(database: Database, onProgress: (count: number) => void): Promise<number> {
+  /** Publishes what the logs hold, apart from what the relay has yet to send. Gives the number of events sent. */
+  publishHistory(
+    database: Database,
+    onProgress: (count: number) => void,
+    onOversized: (event: StoredEvent) => void,
+  ): Promise<number> {
     const relayed =
       "NOT EXISTS (SELECT FROM outbox, unnest(event_ids) waiting WHERE reader = 'relay' AND waiting = e.id)";
     const queries = [
@@ -46,10 +55,14 @@ export class Topics {
       let count = 0;
       for (const query of queries) {
         for await (const events of batched(rowsOf<StoredEvent>(sql, query))) {
-          await this.kafka.publish(
-            events.map((event) => this.messageOf(toCloudEvent(event), { [HISTORY_HEADER]: 'true' })),
-          );
-          onProgress((count += events.length));
+          const messages: Message[] = [];
+          for (const event of events) {
+            const message = this.messageOf(toCloudEvent(event), { [HISTORY_HEADER]: 'true' });
+            if (isOversized(message)) onOversized(event);
+            else messages.push(message);
+          }
+          await this.kafka.publish(messages);
+          onProgress((count += messages.length));
         }
       }
       return count;

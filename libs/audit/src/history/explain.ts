@@ -1,4 +1,5 @@
 import { type AnyEvent, EVENT_COLUMNS, LEDGER_COLUMNS, timeOfId } from '@keyward/event-store';
+import { foldSerial } from '@keyward/pki';
 import { Database, foldCase, NotFound } from '@keyward/platform';
 import { type ClientSettings, isSame } from '@keyward/realms';
 import type { Subject } from '@keyward/tokens';
@@ -63,11 +64,7 @@ export class Explain {
           name,
           timeOfId(name),
         )
-      : await this.ledger(
-          realmId,
-          "type = 'CertificateIssued' AND data ->> 'serial' = $2",
-          name.replace(/[^\da-z]/gi, '').toUpperCase(),
-        );
+      : await this.ledger(realmId, "type = 'CertificateIssued' AND data ->> 'serial' = $2", foldSerial(name));
     if (!issued) throw new NotFound('token or certificate', name);
     const lineage = issued.data as unknown as Lineage;
     const streams = "(stream_type <> 'outcome' OR type = 'SignedIn') AND version = 1 AND stream_id = ANY($2)";

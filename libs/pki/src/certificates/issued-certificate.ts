@@ -15,6 +15,9 @@ export const revocationReason = z.enum(Object.keys(REASON_CODES) as [keyof typeo
 
 export type RevocationReason = z.output<typeof revocationReason>;
 
+/** A serial as it is stored. Tools show one in either letter case, and with colons or spaces. */
+export const foldSerial = (serial: string): string => serial.replace(/[^0-9a-z]/gi, '').toUpperCase();
+
 /** The certificate itself holds personal data, so only its serial and thumbprint are kept. */
 @Entity('certificates')
 export class IssuedCertificate extends Projected {

@@ -3,7 +3,7 @@ import { Ledger, type LedgerTransaction, type Origin } from '@keyward/event-stor
 import { Clock, NotFound } from '@keyward/platform';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { type FindOptionsWhere, In, IsNull, MoreThan } from 'typeorm';
-import { IssuedCertificate, IssuedCertificates, type RevocationReason } from './issued-certificate.js';
+import { foldSerial, IssuedCertificate, IssuedCertificates, type RevocationReason } from './issued-certificate.js';
 
 /** Revokes certificates: on an administrator's word, and in the transaction that ends their key, device or user. */
 @Injectable()
@@ -36,9 +36,7 @@ export class Revocations implements OnModuleInit {
 
   revoke(origin: Origin, serial: string, reason: RevocationReason): Promise<IssuedCertificate> {
     return this.ledger.transact(origin, async (tx) => {
-      const [certificate] = await tx.all(IssuedCertificate, {
-        serial: serial.replace(/[^0-9a-z]/gi, '').toUpperCase(),
-      });
+      const [certificate] = await tx.all(IssuedCertificate, { serial: foldSerial(serial) });
       if (!certificate) throw new NotFound('certificate with the serial', serial);
       return certificate.revokedAt ? certificate : this.revokeIn(tx, certificate, reason);
     });
