@@ -4,6 +4,7 @@ import { SystemRealm } from '../../../admin-api/src/access/system-realm.js';
 import { APP_NAMES, type AppName } from '../server/modules.js';
 import { Server } from '../server/server.js';
 import { stopSignal } from '../server/stop-signal.js';
+import { favourEventLoop } from '../server/thread-priority.js';
 import { warnOfUnknownSettings } from '../server/unknown-settings.js';
 
 /** An app on its own makes no key and starts no database: it must share both with the others. */
@@ -22,6 +23,7 @@ async function serve(app: AppName): Promise<void> {
   const server = await Server.start(settings, { log, apps: [app] });
   try {
     warnOfUnknownSettings(log);
+    favourEventLoop();
     if (app === 'admin-api') await server.app.get(SystemRealm).ensure();
     server.ready();
     console.log(`${app} is ready on port ${server.ports.realms ?? server.ports.admin}.`);

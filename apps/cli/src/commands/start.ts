@@ -10,6 +10,7 @@ import { naming, readRealmFile } from '../realm-files.js';
 import { Server } from '../server/server.js';
 import { stopSignal } from '../server/stop-signal.js';
 import { withKeyFiles } from '../server/store.js';
+import { favourEventLoop } from '../server/thread-priority.js';
 import { warnOfUnknownSettings } from '../server/unknown-settings.js';
 
 interface Flags {
@@ -65,6 +66,7 @@ async function start({ realm: paths = [], ...flags }: Flags): Promise<void> {
   const server = await Server.start(settings, { log });
   try {
     warnOfUnknownSettings(log);
+    favourEventLoop();
     await prepare(server, settings, files);
     await stopped;
   } finally {
