@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { copyFileSync, cpSync, readFileSync, statSync } from 'node:fs';
+import { copyFileSync, cpSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { getPriority } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'node:tls';
@@ -100,8 +101,7 @@ async function underLoad(disturb) {
   return failures;
 }
 
-async function expectNothingLost() {
-  const stored = await sql(postgres.url, 'SELECT id FROM ledger_events UNION ALL SELECT id FROM activity_events');
+async function feedCatchesUp() {
   const newest = await one("SELECT coalesce(max(id), 0) FROM outbox WHERE reader = 'relay'");
   await until(
     async () => (await one(`SELECT count(*) FROM outbox WHERE reader = 'relay' AND id <= ${newest}`)) === 0,
@@ -112,13 +112,6 @@ async function expectNothingLost() {
       /^keyward_consumer_lag_events.* 0$/gm,
     );
   await until(async () => (await lag())?.length === 2, 240_000);
-  const [messages, replay] = await Promise.all([kafka.read(), keyward(['replay', '--verify'], tools)]);
-  const published = new Set(messages.map(({ event }) => event.id));
-  expect(stored.filter(({ id }) => !published.has(id))).toEqual([]);
-  expect(await one("SELECT sum(count) FROM statistics WHERE metric = 'tokens'")).toBe(
-    await one("SELECT count(*) FROM activity_events WHERE type = 'AccessTokenIssued'"),
-  );
-  expect([replay.status, replay.stderr, await one('SELECT count(*) FROM dead_events')]).toEqual([0, '', 0]);
 }
 
 test('the compose file is valid with generated secrets, gives the CA key to the worker alone, and the image drops root', async () => {
@@ -162,7 +155,13 @@ test('behind nginx, a PRT from before the move works, and so does every flow', a
   socket.write(`GET /rdr/pprdr.asp HTTP/1.1\r\nHost: ${realm.host}\r\nConnection: close\r\n\r\n`);
   expect(String((await once(socket, 'data'))[0])).toContain('\r\nPassportURLs: DARealm=');
   socket.destroy();
-  await expectNothingLost();
+  await feedCatchesUp();
+});
+
+test("a server's signing threads yield to its event loop", () => {
+  const { pid } = split.services['token-service'][0].child;
+  const steps = readdirSync(`/proc/${pid}/task`).map((thread) => getPriority(Number(thread)) - getPriority(pid));
+  expect(steps.filter(Boolean)).toEqual([5, 5, 5, 5]);
 });
 
 test('drill: Kafka is stopped and restarted, and no sign-in fails', async () => {
@@ -172,7 +171,7 @@ test('drill: Kafka is stopped and restarted, and no sign-in fails', async () => 
     await kafka.start();
   });
   expect(failures).toEqual([]);
-  await expectNothingLost();
+  await feedCatchesUp();
 });
 
 test("the admin port serves the console and the operators' sign-in, and the public port does not", async () => {
@@ -188,14 +187,14 @@ test('drill: the worker is killed, and no sign-in fails', async () => {
     [],
   );
   await Device.join(realm);
-  await expectNothingLost();
+  await feedCatchesUp();
 });
 
 test('drill: a token-service is killed, and only what it had in hand fails', async () => {
   const [first] = split.services['token-service'];
   const failures = await underLoad(async (more) => (await first.stop('SIGKILL'), await more(30), await first.start()));
   expect([failures.length <= 6, failures.filter(({ status }) => status !== 502)]).toEqual([true, []]);
-  await expectNothingLost();
+  await feedCatchesUp();
 });
 
 test('drill: Postgres is restarted; the errors are clear, and all recovers with no restart of ours', async () => {
@@ -212,6 +211,18 @@ test('drill: Postgres is restarted; the errors are clear, and all recovers with 
       .filter(({ child }) => child.exitCode !== null),
   ).toEqual([]);
   await Device.join(realm);
-  await expectNothingLost();
+  await feedCatchesUp();
+});
+
+test('after all the drills, no event is lost or counted twice, and the logs verify', async () => {
+  const stored = await sql(postgres.url, 'SELECT id FROM ledger_events UNION ALL SELECT id FROM activity_events');
+  await feedCatchesUp();
+  const [messages, replay] = await Promise.all([kafka.read(), keyward(['replay', '--verify'], tools)]);
+  const published = new Set(messages.map(({ event }) => event.id));
+  expect(stored.filter(({ id }) => !published.has(id))).toEqual([]);
+  expect(await one("SELECT sum(count) FROM statistics WHERE metric = 'tokens'")).toBe(
+    await one("SELECT count(*) FROM activity_events WHERE type = 'AccessTokenIssued'"),
+  );
+  expect([replay.status, replay.stderr, await one('SELECT count(*) FROM dead_events')]).toEqual([0, '', 0]);
   expect((await keyward(['audit', 'verify'], tools)).status).toBe(0);
 });

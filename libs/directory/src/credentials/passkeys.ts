@@ -3,13 +3,7 @@ import { Clock, MINUTE, Settings } from '@keyward/platform';
 import { type Call, Purpose, type Realm, Refusal } from '@keyward/realms';
 import { parseJsonObject, parsing } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
-import {
-  type AuthenticationResponseJSON,
-  type RegistrationResponseJSON,
-  verifyAuthenticationResponse,
-  verifyRegistrationResponse,
-} from '@simplewebauthn/server';
-import { decodeAttestationObject, isoCBOR } from '@simplewebauthn/server/helpers';
+import type { AuthenticationResponseJSON, RegistrationResponseJSON } from '@simplewebauthn/server';
 import { signInNameOf } from '../users/profile.js';
 import type { User } from '../users/user.entity.js';
 import { Lockout } from './lockout.js';
@@ -22,7 +16,8 @@ const descriptorsOf = ({ passkeys }: User): object[] => passkeys.map(({ id }) =>
 const refuse = (reason: string): Refusal => new Refusal('invalid_grant', 'the passkey was not accepted', { reason });
 
 /** No attestation is asked for, and checking one would fetch whatever addresses its certificates name. */
-function withoutAttestation(answer: RegistrationResponseJSON): RegistrationResponseJSON {
+async function withoutAttestation(answer: RegistrationResponseJSON): Promise<RegistrationResponseJSON> {
+  const { decodeAttestationObject, isoCBOR } = await import('@simplewebauthn/server/helpers');
   return parsing("the passkey's answer is malformed", () => {
     const given = decodeAttestationObject(new Uint8Array(Buffer.from(answer.response.attestationObject, 'base64url')));
     const bare = new Map<string, string | Uint8Array | Map<string, string>>();
@@ -32,7 +27,10 @@ function withoutAttestation(answer: RegistrationResponseJSON): RegistrationRespo
   });
 }
 
-/** WebAuthn as a second factor. A challenge is sealed, so offering one stores nothing. */
+/**
+ * WebAuthn as a second factor. A challenge is sealed, so offering one stores nothing. The library has hundreds of
+ * modules and most processes never need it, so it is loaded at its first use.
+ */
 @Injectable()
 export class Passkeys {
   constructor(
@@ -60,9 +58,10 @@ export class Passkeys {
 
   async verifyCreation(call: Call, user: User, json: string): Promise<{ passkeyId: string; publicKey: string }> {
     const response = this.parse<RegistrationResponseJSON>(json);
+    const { verifyRegistrationResponse } = await import('@simplewebauthn/server');
     const { registrationInfo } = await verifyRegistrationResponse({
       ...this.expectations(call, user),
-      response: withoutAttestation(response),
+      response: await withoutAttestation(response),
       supportedAlgorithmIDs: ALGORITHMS,
     }).catch(() => ({ registrationInfo: undefined }));
     if (!registrationInfo) throw refuse("the new passkey's challenge, origin or key is not valid");
@@ -71,7 +70,8 @@ export class Passkeys {
   }
 
   /** Gives the id of the passkey. */
-  verify(call: Call, user: User, json: string): Promise<string> {
+  async verify(call: Call, user: User, json: string): Promise<string> {
+    const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
     return this.lockout.guard(call, user.id, async () => {
       const response = this.parse<AuthenticationResponseJSON>(json);
       const passkey = user.passkeys.find(({ id }) => id === response.id);

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
-import kafkajs, { type Admin, type Producer, type SASLOptions } from 'kafkajs';
+import type { Admin, Kafka as Client, Producer, SASLOptions } from 'kafkajs';
 import { SECOND } from '../clock.js';
 import { readUserFile } from '../files.js';
 import type { Settings } from '../settings/settings.js';
@@ -17,9 +17,11 @@ interface RequestQueue {
   scheduleCheckPendingRequests: (this: RequestQueue) => void;
 }
 
+const require = createRequire(import.meta.url);
+
 /** kafkajs 2.2.4 arms a timer with a negative delay while nothing is pending, and so wakes every millisecond for ever. */
 function mendIdleTimer(): void {
-  const { prototype } = createRequire(import.meta.url)('kafkajs/src/network/requestQueue') as {
+  const { prototype } = require('kafkajs/src/network/requestQueue') as {
     prototype: RequestQueue;
   };
   const schedule = prototype.scheduleCheckPendingRequests;
@@ -28,7 +30,13 @@ function mendIdleTimer(): void {
   };
 }
 
-mendIdleTimer();
+let library: typeof import('kafkajs') | undefined;
+
+/** Loaded at its first use, since most processes never talk to Kafka. */
+function kafkajs(): typeof import('kafkajs') {
+  if (!library) mendIdleTimer();
+  return (library ??= require('kafkajs') as typeof import('kafkajs'));
+}
 
 /** Below a broker's default limit of 1 MiB for one batch. */
 const BATCH_BYTES = 512 * 1024;
@@ -48,7 +56,7 @@ function* batchesOf(messages: Message[]): Generator<Message[]> {
 
 /** The one place that knows kafkajs. It retries little: its callers try again, from state that is in Postgres. */
 export class Kafka {
-  private readonly client: kafkajs.Kafka;
+  private readonly client: Client;
   private producer?: Producer;
 
   constructor(
@@ -56,14 +64,14 @@ export class Kafka {
     private readonly topics: string[],
   ) {
     const { kafkaBrokers, kafkaTls, kafkaCaFile, kafkaSasl, kafkaUsername, kafkaPassword } = settings;
-    this.client = new kafkajs.Kafka({
+    this.client = new (kafkajs().Kafka)({
       clientId: 'keyward',
       brokers: kafkaBrokers!,
       ssl: kafkaCaFile ? { ca: readUserFile(kafkaCaFile) } : kafkaTls,
       sasl: kafkaSasl && ({ mechanism: kafkaSasl, username: kafkaUsername, password: kafkaPassword } as SASLOptions),
       connectionTimeout: 5 * SECOND,
       retry: { retries: 2, maxRetryTime: SECOND },
-      logLevel: kafkajs.logLevel.NOTHING,
+      logLevel: kafkajs().logLevel.NOTHING,
     });
   }
 
@@ -152,7 +160,7 @@ export class Kafka {
     const producer = this.client.producer({
       maxInFlightRequests: 1,
       allowAutoTopicCreation: false,
-      createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+      createPartitioner: kafkajs().Partitioners.DefaultPartitioner,
     });
     await producer.connect();
     return producer;
