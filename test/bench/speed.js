@@ -10,6 +10,8 @@ import { post, TokenLoads } from './rig/load.js';
 import { seed } from './rig/seed.js';
 
 const DEVICES = 500;
+/** More than in other parts, since these ratios are nearest to their targets. */
+const ROUNDS = 9;
 /** Seconds for each load. Java needs far longer than Node to reach its speed. */
 const [WARM_UP, JAVA_WARM_UP] = [15, 60];
 
@@ -59,7 +61,10 @@ export default async function speed(lab) {
   const measures = Object.fromEntries(
     Object.entries(loads).map(([name, load]) => [name, () => load.rate(name.endsWith('password') ? 10 : 5)]),
   );
-  const rates = await rounds({ 'Bare RS256': bareSigning, ...measures, 'Bare Argon2id': bareArgon2 });
+  const rates = await rounds(
+    { 'Bare RS256': bareSigning, ...measures, 'Bare Argon2id': bareArgon2 },
+    { count: ROUNDS },
+  );
   for (const [name, values] of Object.entries(rates)) show(`${name}, per second`, values, 0);
   console.log();
   rates['two signatures'] = rates['Bare RS256'].map((rate) => rate / 2);

@@ -133,9 +133,12 @@ test('a full queue of password checks sheds the rest with 503 and Retry-After', 
   const flood = (count) => times(count, (at) => realm.password({ username: `nobody${count}-${at}` }));
   expect(new Set((await flood(8)).map(({ status }) => status))).toEqual(new Set([400]));
   const shed = (await flood(200)).filter(({ status }) => status !== 400);
-  expect(
-    new Set(shed.map(({ status, headers, json }) => `${status} ${headers['retry-after']} ${json.error_description}`)),
-  ).toEqual(new Set(['503 1 the limit of 8 waiting password checks is reached']));
+  const replies = shed.map(
+    ({ status, headers, json }) => `${status} ${headers['retry-after']} ${json.error_description}`,
+  );
+  expect(replies).toContain('503 1 the limit of 8 waiting password checks is reached');
+  // Requests that arrive in one turn of the event loop meet the bound on all the realm's queues first.
+  expect(replies.filter((reply) => !/^503 1 the limit of (8 waiting|32) password checks/.test(reply))).toEqual([]);
 });
 
 test('an outbound fetch of 1 MiB and 5 seconds', async () => {
