@@ -11,8 +11,12 @@ export class Quota {
     private readonly ofAll: number,
   ) {}
 
+  countOf(key: string): number {
+    return this.counts.get(key) ?? 0;
+  }
+
   hasRoom(key: string): boolean {
-    return this.total < this.ofAll && (this.counts.get(key) ?? 0) < this.ofOne;
+    return this.total < this.ofAll && this.countOf(key) < this.ofOne;
   }
 
   requireRoom(key: string): void {
@@ -31,7 +35,7 @@ export class Quota {
   }
 
   private add(key: string, change: number): void {
-    const count = (this.counts.get(key) ?? 0) + change;
+    const count = this.countOf(key) + change;
     if (count === 0) this.counts.delete(key);
     else this.counts.set(key, count);
     this.total += change;

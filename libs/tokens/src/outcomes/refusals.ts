@@ -31,7 +31,8 @@ export class Refusals {
     this.log.warn('refused', { requestId: call.requestId, realm: call.realm.record.name, ...facts });
     try {
       // Or a user whose key is not in memory would take longer to refuse than an unknown name.
-      await this.personalData.refreshKey(this.database, call.realmId, call.about.userId);
+      if (refusal.code !== 'server_error')
+        await this.personalData.refreshKey(this.database, call.realmId, call.about.userId);
       await this.activity.record(
         call,
         Outcomes.note({ type: 'RequestRefused', ...facts, personal: { address: call.address } }),
