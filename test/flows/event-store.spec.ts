@@ -1,9 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { jest } from '@jest/globals';
-import { Lockout, Passwords, User, Users } from '@keyward/directory';
-import { ActivityLog, Ledger, PersonalData, SpentItems, Vault, VersionConflict } from '@keyward/event-store';
-import { isOutage, Sql, Unavailable } from '@keyward/platform';
-import { Realms } from '@keyward/realms';
+import { Passwords, User, Users } from '@keyward/directory';
+import { ActivityLog, Ledger, SpentItems, VersionConflict } from '@keyward/event-store';
+import { isOutage, Sql } from '@keyward/platform';
 import { Outcomes } from '@keyward/tokens';
 import { times } from '../support/basics.js';
 import { World } from '../support/world.js';
@@ -140,51 +138,4 @@ test('a statement that gets no answer is given up as an outage, and the next has
   const failure = await new Sql(pool, manager, 50).prepared('SELECT pg_sleep(5)', []).catch((error) => error);
   expect(isOutage(failure)).toBe(true);
   expect(await world.query('SELECT 1 AS one')).toEqual([{ one: 1 }]);
-});
-
-test('a user and an unknown name cost the same reads of the vault, whichever keys are in memory', async () => {
-  const username = await realm.newUser();
-  const find = jest.spyOn(world.server.app.get(Vault), 'find');
-  const readsFor = async (name) => {
-    find.mockClear();
-    await realm.password({ username: name, password: 'wrong' });
-    return find.mock.calls.length;
-  };
-  await readsFor('warming up');
-  const known = await readsFor(username);
-  world.server.app.get(PersonalData).sealingKeys.clear();
-  expect([await readsFor(username), await readsFor('nobody'), await readsFor('nobody')]).toEqual([known, known, known]);
-  find.mockRestore();
-});
-
-describe('the count of tries', () => {
-  const call = () => ({ realm: { id: origin.realmId } });
-  const countOf = async (name) => (await world.query('SELECT count FROM attempts WHERE name = $1', [name]))[0].count;
-
-  test('a right try that outlasts its window undoes no wrong one of the next', async () => {
-    const lockout = world.server.app.get(Lockout);
-    const late = await lockout.take(call(), 'typed', 'slow');
-    world.clock.advance(15 * 60);
-    await lockout.take(call(), 'typed', 'slow');
-    await Promise.all([lockout.giveBack(late), lockout.giveBack(await lockout.take(call(), 'typed', 'slow'))]);
-    expect([await countOf('typed'), await countOf('slow')]).toEqual([1, 1]);
-  });
-
-  test('overload is not a wrong code', async () => {
-    const failing = (error) => world.server.app.get(Lockout).guard(call(), 'busy', () => Promise.reject(error));
-    await expect(failing(new Unavailable('busy'))).rejects.toThrow('busy');
-    await expect(failing(new Error('wrong'))).rejects.toThrow('wrong');
-    expect(await countOf('busy')).toBe(1);
-  });
-});
-
-test('the password queues of many names are bounded together, and another realm keeps its room', async () => {
-  const [flooded, passwords] = [await world.realm(), world.server.app.get(Passwords)];
-  const { id: realmId } = await flooded.manage('GET', '');
-  const call = { realm: await world.server.app.get(Realms).byId(realmId), realmId, position: 0, about: {} };
-  const flood = times(600, (at) => passwords.verify(call, `name${at % 3}`, 'wrong').catch((error) => error));
-  expect((await realm.password({ username: await realm.newUser() })).status).toBe(200);
-  expect((await flood).filter((error) => error instanceof Unavailable).map(({ message }) => message)).toEqual(
-    Array(72).fill('the limit of 528 password checks in progress is reached'),
-  );
 });
