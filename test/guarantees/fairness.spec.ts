@@ -37,7 +37,8 @@ test('a user and an unknown name cost the same reads of the vault, whichever key
 describe('the count of tries', () => {
   let call;
   beforeAll(async () => void (call = await callIn(realm)));
-  const countOf = async (name) => (await world.query('SELECT count FROM attempts WHERE name = $1', [name]))[0].count;
+  const countOf = async (name) =>
+    (await world.query('SELECT cardinality(ends) AS count FROM attempts WHERE name = $1', [name]))[0].count;
 
   test('a right try that outlasts its window undoes no wrong one of the next', async () => {
     const lockout = world.server.app.get(Lockout);
@@ -46,6 +47,29 @@ describe('the count of tries', () => {
     await lockout.take(call, 'typed', 'slow');
     await Promise.all([lockout.giveBack(late), lockout.giveBack(await lockout.take(call, 'typed', 'slow'))]);
     expect([await countOf('typed'), await countOf('slow')]).toEqual([1, 1]);
+  });
+
+  test('no fifteen minutes hold more than ten, wherever they begin', async () => {
+    const lockout = world.server.app.get(Lockout);
+    const countedAfter = async (minutes, tries) => {
+      world.clock.advance(minutes * 60);
+      return (await times(tries, () => lockout.take(call, 'sliding'))).flat().length;
+    };
+    expect([await countedAfter(0, 1), await countedAfter(14, 20), await countedAfter(2, 20)]).toEqual([1, 9, 1]);
+    await lockout.sweep();
+    expect([await countedAfter(0, 20), await countedAfter(14, 20)]).toEqual([0, 9]);
+    world.clock.advance(15 * 60);
+    await lockout.sweep();
+    expect(await world.query('SELECT FROM attempts')).toEqual([]);
+  });
+
+  test('of right and wrong tries at one instant, only the right ones go back', async () => {
+    const [lockout, now] = [world.server.app.get(Lockout), world.clock.now()];
+    const still = jest.spyOn(world.clock, 'now').mockReturnValue(now);
+    const tries = await times(5, () => lockout.take(call, 'instant'));
+    still.mockRestore();
+    await times(2, (at) => lockout.giveBack(tries[at]));
+    expect(await countOf('instant')).toBe(3);
   });
 
   test('overload is not a wrong code', async () => {

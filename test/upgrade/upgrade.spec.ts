@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { Lockout } from '@keyward/directory';
 import { exportPkcs8, seal } from '@keyward/wire';
 import { MIGRATIONS } from '../../migrations/index.js';
 import { claimsOf, expectRefusal, newDatabase, rsaKey, scratchFolder, sql } from '../support/basics.js';
@@ -43,6 +44,8 @@ describe.each(VERSIONS)('a store of format version %d', (version) => {
       const sealed = seal(rings[ring], `vault ${realmId} ${id}`, exportPkcs8(derivedKey(number, bits).privateKey));
       await sql(url, 'INSERT INTO vault_entries VALUES ($1, $2, $3)', [realmId, id, sealed]);
     }
+    if (version < 3)
+      await sql(url, "INSERT INTO attempts SELECT id, 'guessed', 10, $1 FROM realms", [new Date(facts.time + 600_000)]);
     world = await World.start({ databaseUrl: url, ...KEYS }, facts.time + 60_000);
     [north, south] = [realmAt(world, 'north'), realmAt(world, 'south')];
   });
@@ -61,6 +64,15 @@ describe.each(VERSIONS)('a store of format version %d', (version) => {
         .status,
     ).toBe(200);
   });
+
+  if (version < 3)
+    test('keeps a lockout that is in force', async () => {
+      const [lockout, realm] = [world.server.app.get(Lockout), await north.manage('GET', '')];
+      expect(await lockout.take({ realm }, 'guessed')).toEqual([]);
+      world.clock.advance(600);
+      const later = await lockout.take({ realm }, 'guessed').finally(() => world.clock.advance(-600));
+      expect(later).toHaveLength(1);
+    });
 
   test('takes its PRT, Hello key and certificate, and its CA still signs', async () => {
     const device = deviceAt(north, facts.device);

@@ -1,4 +1,4 @@
-// `DATA_SET=3 npm run data-set` stores what the present build writes, as format version 3.
+// `DATA_SET=4 npm run data-set` stores what the present build writes, as format version 4.
 import { createPrivateKey } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -2,31 +2,32 @@ import { Batcher, Clock, Database, SECOND, Settings, Unavailable } from '@keywar
 import { type Call, Refusal } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 
+/** A counter holds the time at which each of its tries stops counting, so its window slides. */
+const STILL_COUNTING = 'FROM unnest(a.ends) ending WHERE ending > $4';
+
 const counting = (name: string, source: string): string =>
-  `INSERT INTO attempts AS a (realm_id, name, count, window_ends) SELECT $1::uuid, ${name}::text, 1, $5::timestamptz ${source}
-   ON CONFLICT (realm_id, name) DO UPDATE SET
-     count = CASE WHEN a.window_ends <= $4 THEN 1 ELSE a.count + 1 END,
-     window_ends = CASE WHEN a.window_ends <= $4 OR a.count = 0 THEN $5 ELSE a.window_ends END
-   WHERE a.window_ends <= $4 OR a.count < $6 RETURNING realm_id, name, window_ends`;
+  `INSERT INTO attempts AS a (realm_id, name, ends) SELECT $1::uuid, ${name}::text, ARRAY[$5::timestamptz] ${source}
+   ON CONFLICT (realm_id, name) DO UPDATE SET ends = ARRAY(SELECT ending ${STILL_COUNTING}) || excluded.ends
+   WHERE (SELECT count(*) ${STILL_COUNTING}) < $6 RETURNING realm_id, name`;
 
 // Both statements lock the counters of typed names before those of users, and nothing else waits while it holds a row, so none deadlocks.
 const TAKE = `WITH first AS (${counting('$2', '')}), next AS (${counting('$3', 'FROM first WHERE $3::text IS NOT NULL')})
-  SELECT realm_id AS "realmId", name, window_ends AS "windowEnds", $3::text IS NULL OR name = $3 AS "isOfUser"
+  SELECT realm_id AS "realmId", name, $5 AS ends, $3::text IS NULL OR name = $3 AS "isOfUser"
   FROM (SELECT * FROM first UNION ALL SELECT * FROM next) counted`;
 const GIVE_BACK = `WITH given AS (
-    SELECT * FROM json_to_recordset($1) t ("realmId" uuid, name text, "windowEnds" timestamptz, "isOfUser" boolean)
+    SELECT * FROM json_to_recordset($1) t ("realmId" uuid, name text, ends timestamptz, "isOfUser" boolean)
   )
-  INSERT INTO attempts AS a (realm_id, name, count, window_ends)
-  SELECT "realmId", name, 0, '-infinity' FROM given GROUP BY "isOfUser", 1, 2 ORDER BY "isOfUser", 1, 2
-  ON CONFLICT (realm_id, name) DO UPDATE SET count = greatest(a.count - (
-    SELECT count(*) FROM given g WHERE (g."realmId", g.name, g."windowEnds") = (a.realm_id, a.name, a.window_ends)
-  ), 0)`;
+  INSERT INTO attempts AS a (realm_id, name, ends)
+  SELECT "realmId", name, '{}' FROM given GROUP BY "isOfUser", 1, 2 ORDER BY "isOfUser", 1, 2
+  ON CONFLICT (realm_id, name) DO UPDATE SET ends = ARRAY(
+    SELECT unnest(a.ends) EXCEPT ALL SELECT g.ends FROM given g WHERE (g."realmId", g.name) = (a.realm_id, a.name)
+  )`;
 
 /** A try as one counter has counted it. */
 export interface Try {
   realmId: string;
   name: string;
-  windowEnds: Date;
+  ends: Date;
   isOfUser: boolean;
 }
 
@@ -60,7 +61,7 @@ export class Lockout {
     return this.database.prepared(TAKE, values);
   }
 
-  /** A try goes back only to the window that counted it, or it would undo a wrong one of the next. */
+  /** A try is known by its end, so one that has already stopped counting undoes no other. */
   async giveBack(tries: Try[]): Promise<void> {
     await this.givingBack.add(tries);
   }
@@ -83,7 +84,7 @@ export class Lockout {
   }
 
   async sweep(): Promise<void> {
-    const ended = 'SELECT realm_id, name FROM attempts WHERE window_ends < $1 FOR UPDATE SKIP LOCKED';
+    const ended = 'SELECT realm_id, name FROM attempts WHERE $1 >= ALL (ends) FOR UPDATE SKIP LOCKED';
     await this.database.query(`DELETE FROM attempts WHERE (realm_id, name) IN (${ended})`, [
       new Date(this.clock.now()),
     ]);

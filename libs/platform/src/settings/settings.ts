@@ -81,7 +81,7 @@ export const settingsSchema = z.object({
   maxPageSize: whole(1000).describe('Limit on the items in one page of the admin API.'),
   maxViewRows: whole(50_000).describe('Limit on the rows of one as-of view.'),
   maxQueryCost: whole(50_000).describe('Limit on the cost of a GraphQL request.'),
-  lockoutAttempts: whole(10).describe('Wrong passwords or codes that a user may give in one window.'),
+  lockoutAttempts: whole(10).describe('Wrong passwords or codes that a user may give within any one window.'),
   lockoutSeconds: whole(900).describe('The length of that window.'),
   passwordMemoryKib: whole(19 * KIB, 8 * KIB).describe('Memory of one Argon2id hash.'),
   passwordPasses: whole(2).describe('Passes of one Argon2id hash.'),
