@@ -444,6 +444,22 @@ describe('logout', () => {
       events: { 'http://schemas.openid.net/event/backchannel-logout': {} },
     });
   });
+
+  test('a session ends together with the jobs that tell its clients, or not at all', async () => {
+    const [own, client] = [await World.start(site.settings), { id: 'told', redirectUris: [CALLBACK] }];
+    const it = await own.realm({ clients: [{ ...client, backChannelLogoutUri: `${site.origin}/late` }] });
+    const jane = await browser(it).signIn({ client_id: 'told', resource: undefined });
+    const { id_token: id_token_hint } = (await jane.redeem({ client_id: 'told' })).json;
+    const path = `/adfs/oauth2/logout?${new URLSearchParams({ id_token_hint })}`;
+    await own.query(
+      "ALTER TABLE graphile_worker._private_jobs ADD CONSTRAINT broken CHECK (payload->>'sessionId' IS NULL)",
+    );
+    expect((await jane.open(path)).page.status).toBe(500);
+    expect(await it.events('activity', 'SessionEnded')).toEqual([]);
+    await own.query('ALTER TABLE graphile_worker._private_jobs DROP CONSTRAINT broken');
+    await jane.open(path);
+    await until(() => site.requests.some(({ url }) => url === '/late'));
+  });
 });
 
 test('all of this left the store sound', () => world.expectSound());

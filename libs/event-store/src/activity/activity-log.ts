@@ -28,12 +28,27 @@ export class ActivityLog {
    * on, which is how all but one use of a single-use item fail. Put the change that can lose such a race first.
    */
   async record(origin: Origin, ...changes: Change[]): Promise<Projected | undefined> {
-    const entry: Entry = [];
-    for (const change of changes) entry.push(await this.writer.prepare(this.database, origin, change));
-    for (const { time } of eventsOf(entry)) await this.partitions.ensure(time);
+    const entry = await this.prepare(origin, changes);
     const failure = await this.commits.add(entry);
     if (failure) throw failure;
     return entry[0]?.after;
+  }
+
+  /** Like `record`, but in a transaction of its own, which `also` joins. */
+  async recordWith(origin: Origin, change: Change, also: (sql: Sql) => Promise<void>): Promise<void> {
+    const entry = await this.prepare(origin, [change]);
+    await this.database.transaction(async (sql) => {
+      if (!(await this.project(sql, entry))) throw new VersionConflict();
+      await this.writer.store(sql, 'activity', eventsOf(entry));
+      await also(sql);
+    });
+  }
+
+  private async prepare(origin: Origin, changes: Change[]): Promise<Entry> {
+    const entry: Entry = [];
+    for (const change of changes) entry.push(await this.writer.prepare(this.database, origin, change));
+    for (const { time } of eventsOf(entry)) await this.partitions.ensure(time);
+    return entry;
   }
 
   /** One entry's fault, or a deadlock with another process's batch, must not fail the other entries. */

@@ -1,4 +1,4 @@
-import { ActivityLog, type Change, Projections, retryOnConflict } from '@keyward/event-store';
+import { ActivityLog, type Change, type Origin, Projections, retryOnConflict } from '@keyward/event-store';
 import { Clock, Database, Jobs, SECOND, toIso } from '@keyward/platform';
 import {
   type Call,
@@ -25,6 +25,9 @@ export const cookieName = ({ record }: Realm, kind: 'session' | 'browser' | 'pas
 
 export const cookieOf = (realm: Realm, { id, generation }: Session): string =>
   realm.keys.seal(COOKIE, { id, generation });
+
+const originOf = (call: Call, userId: string): Origin =>
+  call.actor === 'anonymous' ? actingAs(call, 'user', userId) : call;
 
 @Injectable()
 export class Sessions {
@@ -124,21 +127,23 @@ export class Sessions {
   }
 
   /** Gives the clients that had used it. Those with a back channel are told by the worker. Refresh tokens survive. */
-  async end(call: Call, session: Session): Promise<Client[]> {
-    const { userId, id: sessionId } = session;
-    const ended = await this.update(call, session, (current) => [
-      SessionStreams.change(current, { type: 'SessionEnded', userId }),
-    ]);
-    const clients = (ended?.clientIds ?? []).flatMap((id) => call.realm.clients.get(id) ?? []);
-    for (const { id } of clients.filter(({ settings }) => settings.backChannelLogoutUri)) {
-      await this.jobs.add(
-        this.database,
-        NOTIFY_LOGOUT,
-        { realmId: call.realmId, client: id, userId, sessionId },
-        { attempts: 6 },
-      );
-    }
-    return clients;
+  end(call: Call, { id: sessionId, userId }: Session): Promise<Client[]> {
+    return retryOnConflict(async () => {
+      const current = await this.byId(call, sessionId);
+      if (!current) return [];
+      const clients = current.clientIds.flatMap((id) => call.realm.clients.get(id) ?? []);
+      const ended = SessionStreams.change(current, { type: 'SessionEnded', userId });
+      await this.activity.recordWith(originOf(call, userId), ended, async (sql) => {
+        for (const { id } of clients.filter(({ settings }) => settings.backChannelLogoutUri))
+          await this.jobs.add(
+            sql,
+            NOTIFY_LOGOUT,
+            { realmId: call.realmId, client: id, userId, sessionId },
+            { attempts: 6 },
+          );
+      });
+      return clients;
+    });
   }
 
   /** Decides on the session as it is now. Undefined if it has ended. */
@@ -151,7 +156,6 @@ export class Sessions {
   }
 
   private async commit(call: Call, userId: string, change: Change, ...others: Change[]): Promise<Session> {
-    const origin = call.actor === 'anonymous' ? actingAs(call, 'user', userId) : call;
-    return (await this.activity.record(origin, change, ...others)) as Session;
+    return (await this.activity.record(originOf(call, userId), change, ...others)) as Session;
   }
 }
