@@ -14,7 +14,7 @@ x-settings: &settings
 
 x-image: &image
   image: keyward
-  build: { context: ., dockerfile: deploy/Dockerfile }
+  pull_policy: never
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -60,6 +60,8 @@ services:
 
   migrate:
     <<: *image
+    # Only here: services that build one tag at the same time collide.
+    build: { context: ., dockerfile: deploy/Dockerfile }
     command: [migrate]
     environment: *database
     depends_on:
