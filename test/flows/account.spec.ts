@@ -1,3 +1,4 @@
+import { adviceFor } from '../../apps/console/src/pages/advice.js';
 import { claimsOf, expectRefusal, times } from '../support/basics.js';
 import { Browser, formsIn } from '../support/browser.js';
 import { Device } from '../support/device.js';
@@ -52,6 +53,21 @@ describe('TOTP', () => {
     await browser.enterTotp();
     expect((await copy.authorize({ resource: SECURE })).title).toBe('Sign in');
   });
+});
+
+test("the console's advice fits the reason that a refusal records", async () => {
+  const username = await realm.newUser();
+  const adviceAfter = async (refused) => {
+    await refused;
+    return adviceFor(world.logs.findLast(({ reason }) => reason).reason);
+  };
+  expect(await adviceAfter(realm.password({ username: 'nobody' }))).toMatch(/spelling/);
+  expect(await adviceAfter(realm.password({ username, password: 'wrong' }))).toMatch(/forgotten/);
+  const browser = await needingMfa(username);
+  const { journey } = formsIn(browser.page.text)[0].fields;
+  const enter = (step, form) => browser.open(`/adfs/sign-in/${step}`, { form: { journey, ...form } });
+  expect(await adviceAfter(enter('totp', { code: 'wrong' }))).toMatch(/phone's clock/);
+  expect(await adviceAfter(enter('recovery', { recovery: 'wrong' }))).toMatch(/^Each recovery code/);
 });
 
 describe('enrolment', () => {

@@ -131,6 +131,7 @@ test('a new operator signs in, sets up a realm, follows a sign-in and a refusal,
   await field('Request ID').fill(refusal.headers()['request-id']);
   await button('Explain the refusal').click();
   await page.getByText('ann@acme.test was refused because the user is disabled.').waitFor();
+  await page.getByText('enable the user on their page').waitFor();
   await look('refusal');
 
   await link('Events');

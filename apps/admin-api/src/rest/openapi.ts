@@ -1,4 +1,4 @@
-import { realmFileSchema } from '@keyward/directory';
+import { realmFileSchema, role } from '@keyward/directory';
 import { z } from 'zod';
 import { type Operation, partsOf, statusOf } from '../operation/operation.js';
 import { jsonSchemaOf } from '../operation/schemas.js';
@@ -58,6 +58,8 @@ export function openApiOf(operations: Operation[]): object {
   return {
     openapi: '3.1.0',
     info: { title: 'Keyward admin API', version: '1' },
+    // In rising order: each may also call what those before it may.
+    'x-roles': role.options,
     servers: [{ url: REST }],
     security: [{ bearer: [] }],
     paths,

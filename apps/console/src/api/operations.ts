@@ -27,16 +27,15 @@ export interface Operation {
   call(this: void, parameters: Record<string, string>, body?: Values, version?: unknown): Promise<Values>;
 }
 
-const ROLES = ['auditor', 'helpDesk', 'administrator', 'operator'];
-
 /** Forms are made from the OpenAPI document, so every setting has one. */
 export async function loadOperations(role: string): Promise<Record<string, Operation>> {
-  const { paths } = (await (await send('/api/v1/openapi.json')).json()) as {
+  const { paths, 'x-roles': roles } = (await (await send('/api/v1/openapi.json')).json()) as {
     paths: Record<string, Record<string, Described>>;
+    'x-roles': string[];
   };
   const operationOf = (path: string, method: string, described: Described): Operation => ({
     about: described.summary.replaceAll('`', ''),
-    allowed: ROLES.indexOf(role) >= ROLES.indexOf(described['x-role']),
+    allowed: roles.indexOf(role) >= roles.indexOf(described['x-role']),
     schema: described.requestBody?.content['application/json']!.schema ?? {},
     async call(parameters, body, version) {
       const url = `/api/v1${path.replace(/\{(\w+)\}/g, (_, name: string) => encodeURIComponent(parameters[name]!))}`;

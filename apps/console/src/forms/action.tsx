@@ -16,6 +16,8 @@ interface ActionProps {
   body?: Values;
   first?: string[];
   look?: 'primary' | 'danger';
+  /** In place of the plain call, for an operation that answers with a file. */
+  instead?: () => Promise<void>;
   onDone?: (result: Values) => void;
 }
 
@@ -23,7 +25,7 @@ export const notify = (message: string): string =>
   notifications.show({ message, color: 'green', withCloseButton: false });
 
 /** A button for one operation, absent if the caller's role lacks it. Nothing happens before its dialog is confirmed. */
-export function Action({ operation, on, label, warning, body, first, look, onDone }: ActionProps): ReactNode {
+export function Action({ operation, on, label, warning, body, first, look, instead, onDone }: ActionProps): ReactNode {
   const { allowed, about, schema, call } = useOperation(operation);
   const [[opened, setOpened], [shown, setShown]] = [useState(false), useState<Values>()];
   const close = (result = shown): void => {
@@ -32,7 +34,7 @@ export function Action({ operation, on, label, warning, body, first, look, onDon
     if (result) onDone?.(result);
   };
   const submit = async (values: Values): Promise<void> => {
-    const result = await call(on, body ?? values);
+    const result = (await (instead ? instead() : call(on, body ?? values))) ?? {};
     if (result.secret || operation === 'createPasswordLink') return setShown(result);
     notify(`${label}: done`);
     close(result);

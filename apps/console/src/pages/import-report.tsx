@@ -1,19 +1,44 @@
 import { Alert, Button, Stack, Tabs, Text } from '@mantine/core';
+import type { ResultOf } from 'gql.tada';
 import { type ReactNode, useState } from 'react';
+import { graphql } from '../api/requests.js';
 import { Rows } from '../parts/list.js';
 import { wordsOf } from '../parts/text.js';
 
-type Count = Record<'created' | 'changed' | 'unchanged' | 'skipped', number> & { kind: string };
+/** REST streams the same report, so its type is taken from the schema. */
+export const REPORT = graphql(`
+  fragment Report on ImportReport @_unmask {
+    outcome
+    invalid
+    notesLeftOut
+    files {
+      name
+      format
+      encoding
+    }
+    counts {
+      kind
+      created
+      changed
+      unchanged
+      skipped
+    }
+    changes {
+      action
+      kind
+      name
+      fields
+    }
+    notes {
+      level
+      file
+      line
+      reason
+    }
+  }
+`);
 
-export interface Report {
-  outcome: 'planned' | 'imported' | 'stopped';
-  files: { name: string; format: string; encoding: string }[];
-  counts: Count[];
-  invalid: number;
-  changes: { action: string; kind: string; name: string; fields: string[] }[];
-  notes: { level: string; file: string; line: number; reason: string }[];
-  notesLeftOut: number;
-}
+export type Report = ResultOf<typeof REPORT>;
 
 const PAGE = 50;
 const LEVELS = { invalid: 'Invalid', skipped: 'Skipped', warning: 'Warnings' };

@@ -1,10 +1,10 @@
-import { Alert, Button, Checkbox, FileInput, Group, Modal, Progress, Stack, Text, TextInput } from '@mantine/core';
+import { Alert, Button, Checkbox, FileInput, Group, Progress, Stack, Text, TextInput } from '@mantine/core';
 import { useMutation, useQueryClient } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
 import { download, jsonLinesOf } from '../api/files.js';
 import { useOperation } from '../api/operations.js';
 import { ApiError, send } from '../api/requests.js';
-import { Form } from '../forms/form.js';
+import { Action } from '../forms/action.js';
 import { Card, type InRealm, Page } from '../parts/page.js';
 import { wordsOf } from '../parts/text.js';
 import { ImportReport, type Report } from './import-report.js';
@@ -109,31 +109,22 @@ function Upload({ realm }: InRealm): ReactNode {
 }
 
 function PasswordLinks({ realm }: InRealm): ReactNode {
-  const [opened, setOpened] = useState(false);
-  const save = (): Promise<void> =>
-    download(`/realms/${realm}/password-links`, `${realm}-password-links.csv`, 'POST').then(() => setOpened(false));
   return (
     <Card
       title="Passwords"
       actions={
-        <Button size="xs" variant="default" onClick={() => setOpened(true)}>
-          Make links
-        </Button>
+        <Action
+          operation="createPasswordLinks"
+          on={{ realm }}
+          label="Make links"
+          warning="The earlier links of these users stop working. Whoever has the file can set their passwords."
+          instead={() => download(`/realms/${realm}/password-links`, `${realm}-password-links.csv`, 'POST')}
+        />
       }
     >
       <Text size="sm">
         Passwords do not migrate. Get a CSV file with a one-time link for each enabled user who has none.
       </Text>
-      {opened && (
-        <Modal opened onClose={() => setOpened(false)} title="Make links">
-          <Stack>
-            <Text size="sm">
-              The earlier links of these users stop working. Whoever has the file can set their passwords.
-            </Text>
-            <Form schema={{}} label="Make links" onSubmit={save} />
-          </Stack>
-        </Modal>
-      )}
     </Card>
   );
 }

@@ -5,6 +5,7 @@ import { Filters } from '../parts/filters.js';
 import { Loaded } from '../parts/loaded.js';
 import { Card, type InRealm, Page, useQueryState } from '../parts/page.js';
 import { timeOf } from '../parts/text.js';
+import { adviceFor } from './advice.js';
 import { type AuditEvent, EVENTS } from './audit.js';
 
 const EXPLANATION = graphql(`
@@ -28,26 +29,6 @@ const EXPLANATION = graphql(`
   }
 `);
 
-/** The first that fits the reason. */
-const ADVICE: [RegExp, string][] = [
-  [/locked|too many/i, 'Wait for the lockout to end, or unlock the user on their page.'],
-  [/user is disabled/, 'If they should have access, enable the user on their page.'],
-  [/no user has/, 'Check the spelling of the name, and that this is the right realm.'],
-  [/signed out|password has been changed|revoked|expired|too old/, 'Signing in again will mend this.'],
-  [/has no password/, 'Send them a password link from their page.'],
-  [
-    /TOTP code|recovery code/,
-    "Check their phone's clock. If they have lost it, reset their second factors on their page.",
-  ],
-  [/password/, 'If they have forgotten it, send them a password link from their page.'],
-  [/redirect/, "Add the app's address to its redirect URIs, exactly as the app sends it."],
-  [/secret/, 'Add a new secret to the app, and give it to whoever runs the app.'],
-  [/not in a group/, "Add the user to one of the resource's allowed groups."],
-  [/second factor/, 'The user must sign in through a browser, with a second factor.'],
-  [/device/, 'Check that the device has joined this realm and is enabled.'],
-  [/permission|scope|grant/, "Check the app's grants and permissions."],
-];
-
 function Refusal({ event: { data, time, user, personal } }: { event: AuditEvent }): ReactNode {
   const { reason, error, clientId } = data as Record<string, string>;
   const address = (personal as { address?: string } | null)?.address;
@@ -56,7 +37,7 @@ function Refusal({ event: { data, time, user, personal } }: { event: AuditEvent 
       <Text fw={600}>
         {user?.name ?? 'The request'} was refused because {reason}.
       </Text>
-      <Text size="sm">{ADVICE.find(([pattern]) => pattern.test(reason!))?.[1]}</Text>
+      <Text size="sm">{adviceFor(reason!)}</Text>
       <Text size="sm" mt="xs">
         {[timeOf(time), clientId && `app ${clientId}`, address && `from ${address}`, error].filter(Boolean).join(' · ')}
       </Text>
