@@ -1,6 +1,6 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { claimsOf, newDatabase, scratchFolder, times } from '../support/basics.js';
+import { claimsOf, newDatabase, scratchFolder, sql, times } from '../support/basics.js';
 import { currentCode } from '../support/every-grant.js';
 import { enrolled, ldif, user } from '../support/exports.js';
 import { startPartner } from '../support/partner.js';
@@ -138,6 +138,16 @@ test('keyward migrate is safe when run several times at once, and keyward serve 
     '0 The',
     '0 The',
   ]);
+
+  // One that fails once it is listening must still end.
+  await sql(options.env.KEYWARD_DATABASE_URL, 'ALTER TABLE realms ADD CONSTRAINT broken CHECK (false)');
+  const admin = { KEYWARD_ADMIN_KEY: 'k'.repeat(43), KEYWARD_ADMIN_PORT: '0', KEYWARD_ADMIN_HOST: 'localhost:9443' };
+  expect(
+    await keyward(['serve', 'admin-api'], { env: { ...options.env, ...admin }, cwd: scratchFolder() }),
+  ).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('broken'),
+  });
 });
 
 test('keyward demo runs the whole journey, and prints its events', async () => {

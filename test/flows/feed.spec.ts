@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { MAX_MESSAGE_BYTES, Statistics, Topics } from '@keyward/audit';
+import { Statistics } from '@keyward/audit';
 import { Consumption, toCloudEvent } from '@keyward/event-store';
 import { HTTP } from 'cloudevents';
 import { Webhook } from 'standardwebhooks';
@@ -43,25 +43,6 @@ test('without Kafka, statistics and last-seen times are fed from the outbox', as
   expect((await realm.manage('GET', '/last-seen?kind=user')).items).toEqual([
     { id: signedIn.data.userId, time: signedIn.time },
   ]);
-});
-
-test('publishing the history skips and reports an event that a broker would refuse', async () => {
-  await realm.clientCredentials();
-  await relayed();
-  const [{ id }] = await realm.events('activity', 'AccessTokenIssued');
-  const [topics, sent, skipped] = [new Topics({ ...world.settings, kafkaBrokers: [] }), [], []];
-  topics.kafka.publish = async (messages) => void sent.push(...messages.map(({ value }) => JSON.parse(value).id));
-  const padding = { padding: 'x'.repeat(MAX_MESSAGE_BYTES) };
-  await world.query('UPDATE activity_events SET data = data || $2 WHERE id = $1', [id, padding]);
-  const count = await topics
-    .publishHistory(
-      world.server.database,
-      () => {},
-      (event) => skipped.push(event.id),
-    )
-    .finally(() => world.query("UPDATE activity_events SET data = data - 'padding' WHERE id = $1", [id]));
-  const stored = await world.query('SELECT id FROM ledger_events UNION ALL SELECT id FROM activity_events');
-  expect([skipped, sent.includes(id), sent.length, count]).toEqual([[id], false, stored.length - 1, stored.length - 1]);
 });
 
 test('an event whose transaction commits late is not skipped', async () => {

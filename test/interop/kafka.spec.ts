@@ -50,7 +50,16 @@ beforeAll(async () => {
 
 test('over TLS with SCRAM, history is published later and not counted again; a wrong password gives one line', async () => {
   const publish = (env) => keyward(['publish'], { env: { KEYWARD_DATABASE_URL: url, ...kafka.secureEnv, ...env } });
-  await until(async () => (await publish({})).status === 0);
+  // The broker would refuse this event, and with it all that follow.
+  const [{ id }] = await sql(url, 'SELECT id FROM activity_events ORDER BY time LIMIT 1');
+  const stored = await count('(SELECT id FROM ledger_events UNION ALL SELECT id FROM activity_events) events');
+  await sql(url, 'UPDATE activity_events SET data = data || $2 WHERE id = $1', [id, { padding: 'x'.repeat(2 ** 21) }]);
+  expect(await until(() => publish({}).then((ended) => ended.status === 0 && ended))).toMatchObject({
+    stdout: `Published ${stored - 1} events.\n`,
+    stderr: expect.stringContaining(`${id}: the event is larger than the limit of 1000000 bytes`),
+  });
+  await sql(url, "UPDATE activity_events SET data = data - 'padding' WHERE id = $1", [id]);
+  expect((await publish({})).stdout).toBe(`Published ${stored} events.\n`);
   expect(await publish({ KEYWARD_KAFKA_PASSWORD: 'wrong' })).toMatchObject({
     status: 1,
     stderr: expect.stringMatching(/^keyward: Kafka did not take the events: .*authentication failed.*\n$/i),
