@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bySystem, Replay, Retention, Sealer, Trail, verifyEvidence } from '@keyward/audit';
-import { GENESIS, hashOf, Ledger, LEDGER_COLUMNS, SingleUse } from '@keyward/event-store';
+import { Replay, Retention, Sealer, Trail, verifyEvidence } from '@keyward/audit';
+import { bySystem, GENESIS, hashOf, Ledger, LEDGER_COLUMNS, SingleUse } from '@keyward/event-store';
 import { verify as verifyCommand } from '../../apps/cli/src/audit/verify.js';
 import { claimsOf, scratchFolder, times, until } from '../support/basics.js';
 import { Browser } from '../support/browser.js';

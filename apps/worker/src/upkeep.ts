@@ -1,6 +1,6 @@
-import { bySystem, Retention } from '@keyward/audit';
+import { Retention } from '@keyward/audit';
 import { Lockout } from '@keyward/directory';
-import { Ledger, type LedgerTransaction } from '@keyward/event-store';
+import { bySystem, Ledger, type LedgerTransaction } from '@keyward/event-store';
 import { Crls, CrlSigner } from '@keyward/pki';
 import { Database, Jobs, Log } from '@keyward/platform';
 import { KeyRotation, RealmRecord, SigningKey } from '@keyward/realms';

@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { canonicalJson } from '@keyward/wire';
 import type { z } from 'zod';
 
@@ -34,6 +34,8 @@ export interface Origin {
   actor: string;
   requestId: string;
 }
+
+export const bySystem = (realmId: string): Origin => ({ realmId, actor: 'system', requestId: randomUUID() });
 
 /** An event as either log holds it. */
 export interface StoredEvent extends Origin {

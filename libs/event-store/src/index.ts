@@ -13,6 +13,7 @@ export * from './ledger/hash-chain.js';
 export * from './ledger/ledger-transaction.js';
 export * from './ledger/ledger.js';
 export * from './ordered-id.js';
+export * from './projections/look-up.js';
 export * from './projections/projections.js';
 export * from './projections/table.js';
 export * from './vault/keyring.js';

@@ -1,3 +1,4 @@
+export * from './account/own-account.js';
 export * from './broker/broker-request.js';
 export * from './broker/device-single-sign-on.js';
 export * from './broker/exchange-prt.js';
@@ -47,7 +48,6 @@ export * from './registration/leave-realm.js';
 export * from './registration/provision-key.js';
 export * from './registration/registration-tokens.js';
 export * from './sessions/back-channel-logout.js';
-export * from './sessions/own-account.js';
 export * from './sessions/session.js';
 export * from './sessions/sessions.js';
 export * from './tokens.module.js';

@@ -1,4 +1,5 @@
 import { Global, Module } from '@nestjs/common';
+import { OwnAccount } from './account/own-account.js';
 import { DeviceProofs } from './broker/device-proofs.js';
 import { DeviceSingleSignOn } from './broker/device-single-sign-on.js';
 import { ExchangePrtHandler } from './broker/exchange-prt.js';
@@ -37,7 +38,6 @@ import { LeaveRealmHandler } from './registration/leave-realm.js';
 import { ProvisionKeyHandler } from './registration/provision-key.js';
 import { RegistrationTokens } from './registration/registration-tokens.js';
 import { BackChannelLogout } from './sessions/back-channel-logout.js';
-import { OwnAccount } from './sessions/own-account.js';
 import { Sessions } from './sessions/sessions.js';
 
 const providers = [

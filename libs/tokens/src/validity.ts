@@ -1,5 +1,5 @@
 import { HOUR, SECOND, type Settings } from '@keyward/platform';
-import { Refusal, type RefusalCode } from '@keyward/realms';
+import { type Realm, Refusal, type RefusalCode } from '@keyward/realms';
 import type { JsonObject } from '@keyward/wire';
 
 /** The widest window that a known client uses: an hour on either side of now. */
@@ -35,4 +35,11 @@ export function checkValidity(
     throw new Refusal(code, `${what} is valid for longer than the limit of ${MAX_WINDOW / HOUR} hours`);
   }
   return exp;
+}
+
+/** Whether `aud` is one of these paths on one of the realm's hosts, in any case and with or without a final slash. */
+export function isAudience({ settings }: Realm, aud: unknown, paths: string[], others: string[] = []): boolean {
+  const accepted = [...settings.hosts.flatMap((host) => paths.map((path) => `https://${host}${path}`)), ...others];
+  const normal = (url: string): string => url.toLowerCase().replace(/\/$/, '');
+  return [aud].flat().some((given) => typeof given === 'string' && accepted.map(normal).includes(normal(given)));
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { bySystem } from '@keyward/audit';
 import { ApplyRealmFile, PasswordLinks, RealmFile, User } from '@keyward/directory';
+import { bySystem } from '@keyward/event-store';
 import { Database } from '@keyward/platform';
 import { AdminAddress, Realms, SYSTEM_REALM } from '@keyward/realms';
 import type { JsonObject } from '@keyward/wire';

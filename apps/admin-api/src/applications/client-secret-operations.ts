@@ -1,6 +1,6 @@
 import { Vault } from '@keyward/event-store';
 import { Conflict, line, NotFound } from '@keyward/platform';
-import { Client, Clients, hashClientSecret } from '@keyward/realms';
+import { Client, Clients, hashClientSecret, MAX_CLIENT_SECRETS } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { operation } from '../operation/operation.js';
@@ -8,7 +8,6 @@ import { named } from '../operation/schemas.js';
 import { itemIn } from './item-operations.js';
 import { newClientSecret } from './kinds.js';
 
-const MAX_SECRETS = 10;
 const CLIENT = { name: 'client', entity: Client };
 
 @Injectable()
@@ -28,8 +27,8 @@ export class ClientSecretOperations {
         call.transact(async (tx) => {
           const [client, secret] = [await itemIn(tx, CLIENT, input), newClientSecret()];
           if (client.settings.type === 'public') throw new Conflict('a client with a secret needs type: confidential');
-          if (client.secretIds.length >= MAX_SECRETS)
-            throw new Conflict(`the limit of ${MAX_SECRETS} secrets is reached`);
+          if (client.secretIds.length >= MAX_CLIENT_SECRETS)
+            throw new Conflict(`the limit of ${MAX_CLIENT_SECRETS} secrets is reached`);
           const id = await this.vault.put(tx.sql, tx.realmId, hashClientSecret(call.realm.keys, secret));
           await tx.append(Clients.change(client, { type: 'ClientSecretsSet', secretIds: [...client.secretIds, id] }));
           return { id, secret };

@@ -1,6 +1,6 @@
 import { FeedConsumers, instant, Replay, Statistics, WebhookDeliveries } from '@keyward/audit';
 import { Consumption } from '@keyward/event-store';
-import { Clock, Database, DAY, InvalidInput, line } from '@keyward/platform';
+import { Clock, DAY, InvalidInput, line } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { cut, pageOf, paging } from '../operation/listing.js';
@@ -41,7 +41,6 @@ const report = named(
 @Injectable()
 export class FeedOperations {
   constructor(
-    private readonly database: Database,
     private readonly statistics: Statistics,
     private readonly webhooks: WebhookDeliveries,
     private readonly consumers: FeedConsumers,
@@ -91,18 +90,7 @@ export class FeedOperations {
       about: 'Lists the events that were set aside.',
       input: byId,
       output: pageOf(dead),
-      run: async ({ after, limit }) => {
-        const query = `SELECT id, realm_id AS "realmId", consumer, error, time, substring(message FOR 4096) AS message
-          FROM dead_events WHERE $1::uuid IS NULL OR id > $1 ORDER BY id LIMIT $2`;
-        const rows = await this.database.query<Omit<z.output<typeof dead>, 'message'> & { message: Buffer }>(query, [
-          after,
-          limit + 1,
-        ]);
-        return cut(
-          rows.map((row) => ({ ...row, message: row.message.toString() })),
-          limit,
-        );
-      },
+      run: async ({ after, limit }) => cut(await this.consumption.deadEvents({ after, limit: limit + 1 }), limit),
     }),
     operation({
       name: 'retryDeadEvent',

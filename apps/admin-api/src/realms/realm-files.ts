@@ -3,7 +3,8 @@ import { type Applied, ApplyRealmFile, type RealmFile, type SettingsRule } from 
 import type { Origin } from '@keyward/event-store';
 import { AuthorityRegistry } from '@keyward/pki';
 import { Conflict } from '@keyward/platform';
-import { hostsOf, isSame, Realms, type RealmSettings, SYSTEM_REALM } from '@keyward/realms';
+import { hostsOf, Realms, type RealmSettings, SYSTEM_REALM } from '@keyward/realms';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { CommandBus } from '@nestjs/cqrs';
 import type { Caller } from '../access/callers.js';

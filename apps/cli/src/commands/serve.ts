@@ -1,11 +1,9 @@
-import { InvalidInput, Log, readSettings, type Settings } from '@keyward/platform';
+import { InvalidInput, readSettings, type Settings } from '@keyward/platform';
 import { Argument, type Command } from 'commander';
 import { SystemRealm } from '../../../admin-api/src/access/system-realm.js';
 import { APP_NAMES, type AppName } from '../server/modules.js';
-import { Server } from '../server/server.js';
+import { runServer } from '../server/run.js';
 import { stopSignal } from '../server/stop-signal.js';
-import { favourEventLoop } from '../server/thread-priority.js';
-import { warnOfUnknownSettings } from '../server/unknown-settings.js';
 
 /** An app on its own makes no key and starts no database: it must share both with the others. */
 function checkSettings(app: AppName, { databaseUrl, masterKey, caKey, adminKey }: Settings): void {
@@ -19,18 +17,12 @@ async function serve(app: AppName): Promise<void> {
   const stopped = stopSignal();
   const settings = readSettings(process.env);
   checkSettings(app, settings);
-  const log = new Log(settings.logLevel);
-  const server = await Server.start(settings, { log, apps: [app] });
-  try {
-    warnOfUnknownSettings(log);
-    favourEventLoop();
+  await runServer(settings, [app], async (server) => {
     if (app === 'admin-api') await server.app.get(SystemRealm).ensure();
     server.ready();
     console.log(`${app} is ready on port ${server.ports.realms ?? server.ports.admin}.`);
     await stopped;
-  } finally {
-    await server.stop();
-  }
+  });
 }
 
 export function addServe(program: Command): void {

@@ -1,5 +1,5 @@
 import { RealmFile } from '@keyward/directory';
-import { LocalCa, Log, readSettings, type Settings } from '@keyward/platform';
+import { LocalCa, readSettings, type Settings } from '@keyward/platform';
 import { AdminAddress, RealmRecord, SYSTEM_REALM } from '@keyward/realms';
 import type { Command } from 'commander';
 import { Not } from 'typeorm';
@@ -7,11 +7,11 @@ import { SystemRealm } from '../../../admin-api/src/access/system-realm.js';
 import { recordAddress, withDataDir } from '../admin-client.js';
 import { DemoRealm } from '../demo/demo-realm.js';
 import { naming, readRealmFile } from '../realm-files.js';
-import { Server } from '../server/server.js';
+import { APP_NAMES } from '../server/modules.js';
+import { runServer } from '../server/run.js';
+import type { Server } from '../server/server.js';
 import { stopSignal } from '../server/stop-signal.js';
 import { withKeyFiles } from '../server/store.js';
-import { favourEventLoop } from '../server/thread-priority.js';
-import { warnOfUnknownSettings } from '../server/unknown-settings.js';
 
 interface Flags {
   dataDir?: string;
@@ -62,16 +62,11 @@ async function start({ realm: paths = [], ...flags }: Flags): Promise<void> {
       files.push([path, await RealmFile.parse(text, variables)]);
     });
   }
-  const [settings, log] = [withKeyFiles(given), new Log(given.logLevel)];
-  const server = await Server.start(settings, { log });
-  try {
-    warnOfUnknownSettings(log);
-    favourEventLoop();
+  const settings = withKeyFiles(given);
+  await runServer(settings, APP_NAMES, async (server) => {
     await prepare(server, settings, files);
     await stopped;
-  } finally {
-    await server.stop();
-  }
+  });
 }
 
 export function addStart(program: Command): void {

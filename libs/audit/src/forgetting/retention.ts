@@ -1,10 +1,9 @@
-import { Ledger, Partitions, Projections } from '@keyward/event-store';
+import { bySystem, Ledger, Partitions, Projections } from '@keyward/event-store';
 import { Clock, Database, DAY, Settings, toIso } from '@keyward/platform';
 import { Injectable } from '@nestjs/common';
 import { STREAMS } from '../streams.js';
 import { Trail } from '../trail.js';
 import { CheckpointKey } from '../verify/checkpoint.js';
-import { bySystem } from '../verify/sealer.js';
 
 const ROWS_PER_DELETE = 10_000;
 const FEED_RECORDS = 30 * DAY;

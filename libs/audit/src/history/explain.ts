@@ -1,9 +1,9 @@
 import { type AnyEvent, EVENT_COLUMNS, LEDGER_COLUMNS, timeOfId } from '@keyward/event-store';
 import { foldSerial } from '@keyward/pki';
 import { Database, foldCase, NotFound } from '@keyward/platform';
-import { type ClientSettings, isSame } from '@keyward/realms';
+import { type ClientSettings } from '@keyward/realms';
 import type { Subject } from '@keyward/tokens';
-import { isGuid } from '@keyward/wire';
+import { isGuid, isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { EventSearch, type ReadableEvent } from '../events/search.js';
 

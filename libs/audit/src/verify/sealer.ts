@@ -1,5 +1,4 @@
-import { randomUUID } from 'node:crypto';
-import { Ledger, LedgerTransaction, type Origin, Outbox, type Waiting } from '@keyward/event-store';
+import { bySystem, Ledger, LedgerTransaction, type Origin, Outbox, type Waiting } from '@keyward/event-store';
 import { Clock, Database, groupedBy, slicesOf, type Sql, toIso } from '@keyward/platform';
 import { sha256 } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
@@ -9,8 +8,6 @@ import { manifestOf } from './manifest.js';
 
 /** A round seals each realm that it meets, so with many realms a small one would fill the ledgers with small seals. */
 const [EVENTS_PER_ROUND, EVENTS_PER_SEAL, CHECKPOINTS_PER_TRANSACTION] = [25_000, 5000, 100];
-
-export const bySystem = (realmId: string): Origin => ({ realmId, actor: 'system', requestId: randomUUID() });
 
 /** Seals the activity log into the ledgers, and signs where each ledger has got to. */
 @Injectable()

@@ -29,7 +29,10 @@ export class PasswordHasher {
 
   async matches(realmId: string, isFlooded: boolean, stored: Buffer | string, password: string): Promise<boolean> {
     const check = (): Promise<boolean> =>
-      this.backlog.track(this.queue.run(() => verify(stored, password.normalize('NFC')), realmId));
+      this.backlog.track(
+        realmId,
+        this.queue.run(() => verify(stored, password.normalize('NFC')), realmId),
+      );
     if (isFlooded) return this.floodQueue.run(check, realmId);
     const matches = await check();
     // A hash empties the processor's caches, so what runs between two hashes is several times slower. The checks of a

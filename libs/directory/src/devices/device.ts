@@ -2,7 +2,6 @@ import { Aggregate, type EventOf, Projected, type State } from '@keyward/event-s
 import { foldCase } from '@keyward/platform';
 import { Column, Entity } from 'typeorm';
 import { z } from 'zod';
-import { keyMaterialOf } from './key-material.js';
 
 const description = z.strictObject({ displayName: z.string(), osType: z.string(), osVersion: z.string() });
 
@@ -94,5 +93,3 @@ export const Devices = new Aggregate({
 export function decideEnabled(device: Pick<Device, 'enabled'>, enabled: boolean): EventOf<typeof events>[] {
   return device.enabled === enabled ? [] : [{ type: enabled ? 'DeviceEnabled' : 'DeviceDisabled' }];
 }
-
-export const transportKeyOf = (device: Device): Buffer => keyMaterialOf(device);

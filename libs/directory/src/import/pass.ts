@@ -1,4 +1,4 @@
-import { LedgerTransaction, Projected, Table } from '@keyward/event-store';
+import { LedgerTransaction, lookUp } from '@keyward/event-store';
 import { Sql } from '@keyward/platform';
 import { RealmRecord } from '@keyward/realms';
 import { Report } from './report.js';
@@ -18,27 +18,9 @@ export interface Pass {
   step<T>(rows: number, work: (store: Store) => Promise<T>): Promise<T>;
 }
 
-/** Rows by the values of an indexed expression. LIMIT keeps each a look-up, also while the planner thinks the table empty. */
-export function lookUp<Row extends Projected>(
-  { sql, realmId }: Store,
-  { name, columns }: Table<Row>,
-  expression: string,
-  values: (string | undefined)[],
-  type: 'text' | 'uuid' = 'text',
-): Promise<Row[]> {
-  return sql.query(
-    `SELECT ${columns} FROM unnest($2::${type}[]) wanted,
-     LATERAL (SELECT * FROM ${name} WHERE realm_id = $1 AND ${expression} = wanted LIMIT 1) t`,
-    [realmId, [...new Set(values)].filter(Boolean)],
-  );
-}
-
 /** Those of the ids that a stream has, or once had. */
-export async function usedIds({ sql, realmId }: Store, ids: string[]): Promise<Set<string>> {
-  const used = await sql.query<{ id: string }>(
-    `SELECT id FROM unnest($2::uuid[]) id,
-     LATERAL (SELECT FROM ledger_events WHERE realm_id = $1 AND stream_id = id.id AND version = 1 LIMIT 1) e`,
-    [realmId, ids],
-  );
+export async function usedIds(store: Store, ids: string[]): Promise<Set<string>> {
+  const streams = { name: 'ledger_events', columns: 'stream_id AS id' };
+  const used = await lookUp(store, streams, 'stream_id', ids, { type: 'uuid' });
   return new Set(used.map(({ id }) => id));
 }

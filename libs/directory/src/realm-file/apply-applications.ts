@@ -9,7 +9,6 @@ import {
   clientSettings,
   conditionsOf,
   CONSOLE_CLIENT,
-  isSame,
   KeyRotation,
   matchEntries,
   Partner,
@@ -23,9 +22,10 @@ import {
   type ResourceSettings,
   resourceSettings,
 } from '@keyward/realms';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import type { Group } from '../groups/group.js';
-import { type Application, keysOf, resolve, settingsAfter, survivors } from './application.js';
+import { type ApplyRun, keysOf, resolve, settingsAfter, survivors } from './apply-run.js';
 import type { Path, RealmFile } from './realm-file.js';
 
 type Known = Map<string, ResourceSettings>;
@@ -64,8 +64,8 @@ export class ApplicationsApplier {
     private readonly rotation: KeyRotation,
   ) {}
 
-  async applyResources(application: Application, realm: RealmRecord, groups: Map<string, Group>): Promise<Known> {
-    const { tx, file, plan } = application;
+  async applyResources(run: ApplyRun, realm: RealmRecord, groups: Map<string, Group>): Promise<Known> {
+    const { tx, file, plan } = run;
     const builtIn: Known = new Map(
       builtInResources(realm.settings).map((resource) => [foldCase(resource.id), resource]),
     );
@@ -74,7 +74,7 @@ export class ApplicationsApplier {
       ['resources'],
       file.content.resources.map(({ id }) => id),
     );
-    const stored = await survivors(application, await tx.all(Resource), listed, (resource) => {
+    const stored = await survivors(run, await tx.all(Resource), listed, (resource) => {
       plan.removed('resource', resource.settings.id);
       return tx.append(Resources.change(resource, { type: 'ResourceRemoved' }));
     });
@@ -84,7 +84,7 @@ export class ApplicationsApplier {
       if (builtIn.has(foldCase(id))) throw file.fault(['resources', at], `the resource ${id} is built in`);
       checkGroupNames(file, ['resources', at], entry, groups);
       const before = stored.get(foldCase(id));
-      const settings = settingsAfter(application, ['resources', at], resourceSettings, before?.settings);
+      const settings = settingsAfter(run, ['resources', at], resourceSettings, before?.settings);
       known.set(foldCase(id), settings);
       if (isSame(before?.settings, settings)) continue;
       await this.rotation.ensure(tx, realm, settings.algorithm);
@@ -95,15 +95,15 @@ export class ApplicationsApplier {
     return new Map([...known, ...builtIn]);
   }
 
-  async applyClients(application: Application, realm: RealmRecord, resources: Known): Promise<void> {
-    const { tx, file, plan, prune } = application;
+  async applyClients(run: ApplyRun, realm: RealmRecord, resources: Known): Promise<void> {
+    const { tx, file, plan, prune } = run;
     const listed = keysOf(
       file,
       ['clients'],
       file.content.clients.map(({ id }) => id),
     );
     const builtIn = new Map(BUILT_IN_CLIENTS.map((client) => [client.id, client]));
-    const stored = await survivors(application, await tx.all(Client), listed, async (client) => {
+    const stored = await survivors(run, await tx.all(Client), listed, async (client) => {
       const original = builtIn.get(client.key);
       if (original) {
         const reset = await this.clients.configure(tx, client, { ...original, enabled: client.settings.enabled });
@@ -122,13 +122,7 @@ export class ApplicationsApplier {
         ([id, scopes]) => prune || !isSame(scopes, before?.settings.permissions[id]),
       );
       checkPermissions(file, path, { ...entry, permissions: Object.fromEntries(altered) }, resources);
-      const settings = settingsAfter(
-        application,
-        path,
-        clientSettings,
-        before?.settings,
-        builtIn.get(foldCase(entry.id)),
-      );
+      const settings = settingsAfter(run, path, clientSettings, before?.settings, builtIn.get(foldCase(entry.id)));
       const secrets = [entry.secret ?? [], entry.secrets ?? []].flat();
       const setsSecrets = prune || secrets.length > 0 || entry.secrets !== undefined || settings.type === 'public';
       await file.at(path, async () => {
@@ -139,15 +133,15 @@ export class ApplicationsApplier {
     }
   }
 
-  async applyPartners(application: Application, groups: Map<string, Group>): Promise<void> {
-    const { tx, file, plan } = application;
+  async applyPartners(run: ApplyRun, groups: Map<string, Group>): Promise<void> {
+    const { tx, file, plan } = run;
     const entries = file.content.passport.partners;
     const listed = keysOf(
       file,
       ['passport', 'partners'],
       entries.map(({ id }) => String(id)),
     );
-    const stored = await survivors(application, await tx.all(Partner), listed, async (partner) => {
+    const stored = await survivors(run, await tx.all(Partner), listed, async (partner) => {
       plan.removed('partner', partner.key);
       await this.vault.destroy(tx.sql, tx.realmId, partner.keyIds);
       await tx.append(Partners.change(partner, { type: 'PartnerRemoved' }));
@@ -156,7 +150,7 @@ export class ApplicationsApplier {
       const [path, before] = [['passport', 'partners', at], stored.get(String(id))];
       if (!key && (!before || previousKey)) throw file.fault(path, `the partner ${id} needs a key`);
       resolve(file, [...path, 'allowedGroups'], 'group', allowedGroups, groups);
-      const settings = settingsAfter(application, path, partnerSettings, before?.settings);
+      const settings = settingsAfter(run, path, partnerSettings, before?.settings);
       const event = { type: 'PartnerConfigured', settings } as const;
       const partner = isSame(before?.settings, settings)
         ? before!

@@ -1,5 +1,6 @@
 import { foldCase } from '@keyward/platform';
-import { isSame, type RealmRecord } from '@keyward/realms';
+import { type RealmRecord } from '@keyward/realms';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { checkRole } from '../administrators/role.js';
 import { Passwords } from '../credentials/passwords.js';
@@ -9,7 +10,7 @@ import { signInNameOf } from '../users/profile.js';
 import { UserEditor } from '../users/user-editor.js';
 import { User } from '../users/user.entity.js';
 import { decideAccess, Users } from '../users/user.js';
-import { type Application, keysOf, resolve, survivors } from './application.js';
+import { type ApplyRun, keysOf, resolve, survivors } from './apply-run.js';
 import type { RealmFileContent } from './realm-file-schema.js';
 import type { Path } from './realm-file.js';
 
@@ -28,14 +29,14 @@ export class PeopleApplier {
     private readonly passwords: Passwords,
   ) {}
 
-  async applyGroups(application: Application, realm: RealmRecord): Promise<Map<string, Group>> {
-    const { tx, file, plan, prune } = application;
+  async applyGroups(run: ApplyRun, realm: RealmRecord): Promise<Map<string, Group>> {
+    const { tx, file, plan, prune } = run;
     const listed = keysOf(
       file,
       ['groups'],
       file.content.groups.map(({ name }) => name),
     );
-    const groups = await survivors(application, await tx.all(Group), listed, (group) => {
+    const groups = await survivors(run, await tx.all(Group), listed, (group) => {
       plan.removed('group', group.name);
       return tx.append(Groups.change(group, { type: 'GroupRemoved' }));
     });
@@ -63,8 +64,8 @@ export class PeopleApplier {
     return groups;
   }
 
-  async applyUsers(application: Application, realm: RealmRecord, groups: Map<string, Group>): Promise<void> {
-    const { tx, file, plan, prune } = application;
+  async applyUsers(run: ApplyRun, realm: RealmRecord, groups: Map<string, Group>): Promise<void> {
+    const { tx, file, plan, prune } = run;
     const entries = file.content.users;
     for (const field of ['upn', 'samAccountName', 'guid'] as const)
       keysOf(
@@ -96,7 +97,7 @@ export class PeopleApplier {
       const names = entry.groups ?? (prune ? [] : undefined);
       const groupIds = names && resolve(file, ['users', at, 'groups'], 'group', names, groups).map(({ id }) => id);
       const before = matches[at];
-      const user = await file.at(['users', at], () => this.upsert(application, realm, entry, before));
+      const user = await file.at(['users', at], () => this.upsert(run, realm, entry, before));
       const access = {
         enabled: entry.enabled,
         requireMfa: entry.requireMfa ?? (prune ? false : undefined),
@@ -110,7 +111,7 @@ export class PeopleApplier {
   }
 
   /** Access is granted by SID, so no two groups or users may share one. */
-  async checkSids({ tx, file }: Application): Promise<void> {
+  async checkSids({ tx, file }: ApplyRun): Promise<void> {
     if (file.content.groups.length + file.content.users.length === 0) return;
     const [shared] = await tx.sql.query<{ sid: string }>(
       `SELECT sid FROM (SELECT realm_id, sid FROM groups UNION ALL SELECT realm_id, profile ->> 'sid' FROM users) s
@@ -130,7 +131,7 @@ export class PeopleApplier {
   }
 
   private async upsert(
-    { tx, prune, dryRun }: Application,
+    { tx, prune, dryRun }: ApplyRun,
     realm: RealmRecord,
     entry: Entry,
     before?: User,

@@ -1,21 +1,22 @@
 import { Vault } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
-import { isSame, matchEntries, Webhook, Webhooks, webhookSettings } from '@keyward/realms';
+import { matchEntries, Webhook, Webhooks, webhookSettings } from '@keyward/realms';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
-import { type Application, keysOf, settingsAfter, survivors } from './application.js';
+import { type ApplyRun, keysOf, settingsAfter, survivors } from './apply-run.js';
 
 @Injectable()
 export class WebhooksApplier {
   constructor(private readonly vault: Vault) {}
 
-  async apply(application: Application): Promise<void> {
-    const { tx, file, plan } = application;
+  async apply(run: ApplyRun): Promise<void> {
+    const { tx, file, plan } = run;
     const listed = keysOf(
       file,
       ['webhooks'],
       file.content.webhooks.map(({ id }) => id),
     );
-    const stored = await survivors(application, await tx.all(Webhook), listed, async (webhook) => {
+    const stored = await survivors(run, await tx.all(Webhook), listed, async (webhook) => {
       plan.removed('webhook', webhook.settings.id);
       await this.vault.destroy(tx.sql, tx.realmId, webhook.secretIds);
       await tx.append(Webhooks.change(webhook, { type: 'WebhookRemoved' }));
@@ -24,7 +25,7 @@ export class WebhooksApplier {
       const before = stored.get(foldCase(id));
       if (!secret && (!before || previousSecret))
         throw file.fault(['webhooks', at], `the webhook ${id} needs a secret`);
-      const settings = settingsAfter(application, ['webhooks', at], webhookSettings, before?.settings);
+      const settings = settingsAfter(run, ['webhooks', at], webhookSettings, before?.settings);
       const secrets = [secret, previousSecret].flatMap((text) =>
         text ? [Buffer.from(text.replace('whsec_', ''), 'base64')] : [],
       );

@@ -1,5 +1,4 @@
-import { isSame } from '@keyward/realms';
-import { isJsonObject } from '@keyward/wire';
+import { isJsonObject, isSame } from '@keyward/wire';
 
 export interface Difference {
   key: string;

@@ -2,7 +2,7 @@ import type { LedgerTransaction } from '@keyward/event-store';
 import { RealmEditor, RealmRecord, type RealmSettings, realmSettings } from '@keyward/realms';
 import type { JsonObject } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
-import { type Application, settingsAfter } from './application.js';
+import { type ApplyRun, settingsAfter } from './apply-run.js';
 import { ApplicationsApplier } from './apply-applications.js';
 import { PeopleApplier } from './apply-people.js';
 import { WebhooksApplier } from './apply-webhooks.js';
@@ -35,24 +35,24 @@ export class RealmApplier {
     return this.apply({ tx, file, plan: new Plan(), prune: false, dryRun: false, whole: true, removes }, mayChange);
   }
 
-  async apply(application: Application, mayChange?: SettingsRule): Promise<void> {
-    const realm = await this.applySettings(application, mayChange);
-    const groups = await this.people.applyGroups(application, realm);
-    const resources = await this.applications.applyResources(application, realm, groups);
-    await this.applications.applyClients(application, realm, resources);
-    await this.applications.applyPartners(application, groups);
-    await this.webhooks.apply(application);
-    await this.people.applyUsers(application, realm, groups);
-    await this.people.checkSids(application);
+  async apply(run: ApplyRun, mayChange?: SettingsRule): Promise<void> {
+    const realm = await this.applySettings(run, mayChange);
+    const groups = await this.people.applyGroups(run, realm);
+    const resources = await this.applications.applyResources(run, realm, groups);
+    await this.applications.applyClients(run, realm, resources);
+    await this.applications.applyPartners(run, groups);
+    await this.webhooks.apply(run);
+    await this.people.applyUsers(run, realm, groups);
+    await this.people.checkSids(run);
   }
 
-  private async applySettings(application: Application, mayChange?: SettingsRule): Promise<RealmRecord> {
-    const { tx, file, plan, prune } = application;
+  private async applySettings(run: ApplyRun, mayChange?: SettingsRule): Promise<RealmRecord> {
+    const { tx, file, plan, prune } = run;
     const { realm: name, kerberos } = file.content;
     await tx.sql.lock(`realm ${name}`);
     const before = (await tx.sql.manager.findOneBy(RealmRecord, { name })) ?? undefined;
     if (before && before.id !== tx.realmId) throw new CreatedMeanwhile();
-    const settings = settingsAfter(application, [], realmSettings, before?.settings);
+    const settings = settingsAfter(run, [], realmSettings, before?.settings);
     mayChange?.(before, settings);
     if (settings.broker.requireKdf2 && settings.behaviorLevel < 3) {
       throw file.fault(['broker', 'requireKdf2'], 'broker.requireKdf2 needs behaviorLevel 3');

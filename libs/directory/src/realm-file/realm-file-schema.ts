@@ -2,6 +2,7 @@ import { key32, line } from '@keyward/platform';
 import {
   clientSettings,
   kerberosSettings,
+  MAX_CLIENT_SECRETS,
   partnerSettings,
   passportSettings,
   realmName,
@@ -40,7 +41,10 @@ const user = profile.partial().extend({
   role: role.optional(),
 });
 
-const client = clientSettings.extend({ secret: secret.optional(), secrets: z.array(secret).max(10).optional() });
+const client = clientSettings.extend({
+  secret: secret.optional(),
+  secrets: z.array(secret).max(MAX_CLIENT_SECRETS).optional(),
+});
 
 const partner = partnerSettings.extend({ key: key32.optional(), previousKey: key32.optional() });
 

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { type Change, type LedgerTransaction, PersonalData, Vault } from '@keyward/event-store';
+import { type Change, type LedgerTransaction, lookUp, PersonalData, Vault } from '@keyward/event-store';
 import { codeOf, Conflict, foldCase, InvalidInput, NotFound, UNIQUE_VIOLATION } from '@keyward/platform';
-import { isSame, type RealmRecord } from '@keyward/realms';
+import { type RealmRecord } from '@keyward/realms';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { Device } from '../devices/device.js';
 import { removeDevice } from '../devices/remove-device.js';
@@ -118,11 +119,9 @@ export class UserEditor {
   ): Promise<string[]> {
     const dnOf = ({ upn }: Partial<Profile>, name: string): string => defaultDn(name, upn?.split('@')[1] ?? realm.name);
     const wanted = people.map((person) => person.dn ?? dnOf(person, person.displayName ?? signInNameOf(person)));
-    const stored = await sql.prepared<{ key: string }>(
-      'SELECT key FROM unnest($2::text[]) key, LATERAL (SELECT FROM users WHERE realm_id = $1 AND dn_key = key LIMIT 1) u',
-      [realmId, wanted.filter((_, at) => !people[at]!.dn).map(foldCase)],
-    );
-    const taken = new Set(stored.map(({ key }) => key));
+    const keys = wanted.filter((_, at) => !people[at]!.dn).map(foldCase);
+    const stored = await lookUp({ sql, realmId }, { name: 'users', columns: 'dn_key AS id' }, 'dn_key', keys);
+    const taken = new Set(stored.map(({ id }) => id));
     return people.map((person, at) => {
       const key = foldCase(wanted[at]!);
       const isFree = person.dn !== undefined || !(taken.has(key) || isReserved(key));

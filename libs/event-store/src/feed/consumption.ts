@@ -11,6 +11,15 @@ export interface Consumer {
   handle(sql: Sql, events: CloudEvent[]): Promise<void>;
 }
 
+interface DeadEvent {
+  id: string;
+  realmId: string | null;
+  consumer: string;
+  error: string;
+  time: Date;
+  message: string;
+}
+
 /** A deadlock, a full disk or a cancelled statement says nothing about the event. */
 const isPassing = (error: unknown): boolean => isOutage(error) || /^(40|53|55|57|58)/.test(codeOf(error) ?? '');
 
@@ -70,6 +79,16 @@ export class Consumption {
         events.filter(({ id }) => ids.delete(id)),
       );
     });
+  }
+
+  /** In the order of their ids, each with the start of its message. */
+  async deadEvents({ after, limit }: { after?: string; limit: number }): Promise<DeadEvent[]> {
+    const rows = await this.database.query<Omit<DeadEvent, 'message'> & { message: Buffer }>(
+      `SELECT id, realm_id AS "realmId", consumer, error, time, substring(message FOR 4096) AS message
+       FROM dead_events WHERE $1::uuid IS NULL OR id > $1 ORDER BY id LIMIT $2`,
+      [after, limit],
+    );
+    return rows.map((row) => ({ ...row, message: row.message.toString() }));
   }
 
   /** Offers a dead event to its consumer again. If that fails, it stays on the list. */

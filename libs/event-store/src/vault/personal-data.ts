@@ -34,8 +34,10 @@ export class PersonalData {
   }
 
   /** Reads a key whether or not it is remembered, so that the time which the next seal takes says nothing of its owner. */
-  async refreshKey(sql: Sql, realmId: string, ownerId = realmId): Promise<void> {
-    await this.loadKey(sql, realmId, ownerId);
+  async loadKey(sql: Sql, realmId: string, ownerId = realmId): Promise<string | undefined> {
+    const key = (await this.vault.find(sql, realmId, ownerId))?.toString('base64');
+    this.sealingKeys.set(realmId + ownerId, key);
+    return key;
   }
 
   /** Opens the events of one query or replay. An erased user's fields come back as undefined. */
@@ -48,11 +50,5 @@ export class PersonalData {
       const { key } = keys.get(name)!;
       return key && unsealJson<object>(key, `personal ${event.id}`, event.personal);
     };
-  }
-
-  private async loadKey(sql: Sql, realmId: string, ownerId: string): Promise<string | undefined> {
-    const key = (await this.vault.find(sql, realmId, ownerId))?.toString('base64');
-    this.sealingKeys.set(realmId + ownerId, key);
-    return key;
   }
 }

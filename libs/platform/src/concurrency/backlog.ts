@@ -1,6 +1,7 @@
+import { Tally } from './tally.js';
+
 /** Work that is waiting for the cores. While there is plenty, other work can be gathered into batches at no cost. */
-export class Backlog {
-  private pending = 0;
+export class Backlog extends Tally {
   private readonly waiting: (() => void)[] = [];
   private timer?: NodeJS.Timeout;
 
@@ -9,21 +10,19 @@ export class Backlog {
     private readonly plenty: number,
     /** In milliseconds. */
     private readonly longestWait: number,
-  ) {}
-
-  async track<T>(task: Promise<T>): Promise<T> {
-    this.pending++;
-    try {
-      return await task;
-    } finally {
-      if (--this.pending < this.plenty) this.release();
-    }
+  ) {
+    super();
   }
 
   /** Calls back once the cores could run out of work, or after the longest wait. All who wait go on together. */
   whenShort(callback: () => void): void {
-    if (this.pending < this.plenty) return void setImmediate(callback);
+    if (this.total < this.plenty) return void setImmediate(callback);
     if (this.waiting.push(callback) === 1) this.timer = setTimeout(() => this.release(), this.longestWait);
+  }
+
+  protected override add(key: string, change: number): void {
+    super.add(key, change);
+    if (change < 0 && this.total < this.plenty) this.release();
   }
 
   private release(): void {

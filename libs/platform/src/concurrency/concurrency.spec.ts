@@ -26,7 +26,7 @@ test('a caller never joins a batch that has left', async () => {
 test('a batch grows while the cores have plenty to do, and leaves when they have not', async () => {
   const [backlog, batches, signing] = [new Backlog(1, 3_600_000), [], Promise.withResolvers()];
   const batcher = new Batcher(async (inputs) => (batches.push(inputs), inputs), backlog);
-  void backlog.track(signing.promise);
+  void backlog.track('realm', signing.promise);
   const calls = [batcher.add(1)];
   await turn();
   calls.push(batcher.add(2));

@@ -1,11 +1,13 @@
 import { type LedgerTransaction, Vault } from '@keyward/event-store';
 import { InvalidInput } from '@keyward/platform';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
-import { isSame } from '../realm/realm-editor.js';
 import type { RealmKeys } from '../realm/realm-keys.js';
 import { matchEntries } from '../secret-entries.js';
 import { type Client, Clients } from './client.js';
 import { type ClientSettings, CONFIDENTIAL_GRANTS } from './client-settings.js';
+
+export const MAX_CLIENT_SECRETS = 10;
 
 /** Keyed by the realm, so the database alone allows no guessing, and fast, since it is on every token request. */
 export const hashClientSecret = (keys: RealmKeys, secret: string): Buffer => keys.mac('client secret', secret);

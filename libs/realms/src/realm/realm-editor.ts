@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type LedgerTransaction, PersonalData, Vault } from '@keyward/event-store';
 import { Conflict } from '@keyward/platform';
-import { canonicalJson } from '@keyward/wire';
+import { isSame } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { BUILT_IN_CLIENTS } from '../clients/built-in-clients.js';
 import { Clients } from '../clients/client.js';
@@ -10,8 +10,6 @@ import { Host, Hosts } from './host.js';
 import { RealmKeys } from './realm-keys.js';
 import { type RealmRecord, RealmRecords } from './realm-record.js';
 import { hostsOf, type RealmSettings } from './realm-settings.js';
-
-export const isSame = (a: unknown, b: unknown): boolean => canonicalJson(a) === canonicalJson(b);
 
 function randomDomainSid(): string {
   const random = randomBytes(12);

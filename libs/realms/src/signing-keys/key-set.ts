@@ -4,7 +4,7 @@ import { jwtSegment, thumbprint } from '@keyward/wire';
 import { type Algorithm, newestFirst, type SigningKey } from './signing-key.js';
 
 /** By realm. A process has one thread pool, and a flood in one realm must leave room in it for the others. */
-export const signingQuota = new Quota('waiting signatures', 500, 2000);
+export const signingQuota = new Quota('waiting signatures', 500, 2000, signingBacklog);
 
 export class OpenKey {
   private readonly realmId: string;
@@ -45,7 +45,7 @@ export class OpenKey {
         error ? reject(error) : resolve(`${text}.${signature.toString('base64url')}`),
       ),
     );
-    return signingQuota.track(this.realmId, signingBacklog.track(signed));
+    return signingQuota.track(this.realmId, signed);
   }
 }
 

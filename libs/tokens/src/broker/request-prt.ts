@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type Device, transportKeyOf } from '@keyward/directory';
+import { type Device, keyMaterialOf } from '@keyward/directory';
 import type { Change } from '@keyward/event-store';
 import { Refusal } from '@keyward/realms';
 import { JWT_BEARER, REGISTRATION_CLIENT, wrapSessionKey } from '@keyward/wire';
@@ -70,7 +70,7 @@ export class RequestPrtHandler implements ICommandHandler<RequestPrt> {
 
     const sessionKey = randomBytes(32);
     const keys = { sessionKey: sessionKey.toString('base64'), kdf2: asksKdf2 || earlier?.prt.kdf2 === true };
-    const session_key_jwe = wrapSessionKey(sessionKey, transportKeyOf(device));
+    const session_key_jwe = wrapSessionKey(sessionKey, keyMaterialOf(device));
     const lineEnds = endOf(subject);
     const start = (): { fields: PrtFields; event: Change } => {
       const { id, change } = startGrant('PrtIssued', client, approval.principal.subject, lineEnds);

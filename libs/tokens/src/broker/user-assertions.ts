@@ -4,9 +4,8 @@ import { Clock, Settings } from '@keyward/platform';
 import { type Call, Realms, Refusal } from '@keyward/realms';
 import { Certificate, SignedJwt } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
-import { isAudience } from '../client-authentication/client-assertions.js';
 import type { Factor } from '../gate/subject.js';
-import { checkValidity } from '../validity.js';
+import { checkValidity, isAudience } from '../validity.js';
 import { Nonces } from './nonces.js';
 
 interface Signer {

@@ -1,23 +1,16 @@
 import { SingleUse } from '@keyward/event-store';
 import { Clock, foldCase, Settings } from '@keyward/platform';
-import { type Client, type Realm, Refusal } from '@keyward/realms';
+import { type Client, Refusal } from '@keyward/realms';
 import { FormatError, SignedJwt } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { compactVerify } from 'jose';
 import type { ClientRequest } from '../client-request.js';
-import { checkValidity } from '../validity.js';
+import { checkValidity, isAudience } from '../validity.js';
 import { ClientKeys } from './client-keys.js';
 
 const ASSERTION_TYPE = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
 
 const refuse = (description: string): Refusal => new Refusal('invalid_client', description);
-
-/** Whether `aud` is one of these paths on one of the realm's hosts, in any case and with or without a final slash. */
-export function isAudience({ settings }: Realm, aud: unknown, paths: string[], others: string[] = []): boolean {
-  const accepted = [...settings.hosts.flatMap((host) => paths.map((path) => `https://${host}${path}`)), ...others];
-  const normal = (url: string): string => url.toLowerCase().replace(/\/$/, '');
-  return [aud].flat().some((given) => typeof given === 'string' && accepted.map(normal).includes(normal(given)));
-}
 
 /** `private_key_jwt`: OpenID Connect Core 9 and RFC 7523, in the forms that MSAL and ADAL send. */
 @Injectable()

@@ -32,7 +32,7 @@ export class Refusals {
     try {
       // Or a user whose key is not in memory would take longer to refuse than an unknown name.
       if (refusal.code !== 'server_error')
-        await this.personalData.refreshKey(this.database, call.realmId, call.about.userId);
+        await this.personalData.loadKey(this.database, call.realmId, call.about.userId);
       await this.activity.record(
         call,
         Outcomes.note({ type: 'RequestRefused', ...facts, personal: { address: call.address } }),

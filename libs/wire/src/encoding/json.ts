@@ -44,3 +44,6 @@ function ordered(given: unknown): unknown {
 
 /** JSON with its keys in order, so that equal values give equal text. Stored hashes depend on every byte of it. */
 export const canonicalJson = (value: unknown): string => JSON.stringify(ordered(value));
+
+/** Equal as JSON, whatever the order of keys. */
+export const isSame = (a: unknown, b: unknown): boolean => canonicalJson(a) === canonicalJson(b);

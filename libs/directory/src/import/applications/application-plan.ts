@@ -15,7 +15,7 @@ import {
 } from '@keyward/realms';
 import type { JsonObject } from '@keyward/wire';
 import { z } from 'zod';
-import { overlay } from '../../realm-file/application.js';
+import { overlay } from '../../realm-file/overlay.js';
 import { Columns } from '../files/columns.js';
 import { Memberships } from '../people/memberships.js';
 import { InvalidRow, type ItemKind, Report, UnusedRow } from '../report.js';

@@ -1,7 +1,7 @@
 import { parseInput } from '@keyward/platform';
 import { type ClientSettings, MAX_TOKEN_SECONDS, type ResourceSettings, resourceSettings } from '@keyward/realms';
 import { isGuid, parseClaimRules } from '@keyward/wire';
-import { overlay } from '../../realm-file/application.js';
+import { overlay } from '../../realm-file/overlay.js';
 import { InvalidRow, UnusedRow } from '../report.js';
 import { AdfsObject } from './adfs-object.js';
 import { translateAccess } from './translate-access.js';

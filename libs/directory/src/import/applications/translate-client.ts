@@ -1,7 +1,7 @@
 import { foldCase, line, parseInput } from '@keyward/platform';
 import { BUILT_IN_CLIENTS, Client, type ClientSettings, clientSettings, CONSOLE_CLIENT } from '@keyward/realms';
 import { z } from 'zod';
-import { overlay } from '../../realm-file/application.js';
+import { overlay } from '../../realm-file/overlay.js';
 import { InvalidRow, UnusedRow } from '../report.js';
 import { AdfsObject } from './adfs-object.js';
 

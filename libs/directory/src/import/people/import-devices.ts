@@ -1,8 +1,8 @@
-import { type Change, Projections } from '@keyward/event-store';
-import { isSame } from '@keyward/realms';
+import { type Change, lookUp, Projections } from '@keyward/event-store';
+import { isSame } from '@keyward/wire';
 import { decideEnabled, Device, Devices } from '../../devices/device.js';
 import { User } from '../../users/user.entity.js';
-import { lookUp, type Pass, type Store, usedIds } from '../pass.js';
+import { type Pass, type Store, usedIds } from '../pass.js';
 import { InvalidRow, UnusedRow } from '../report.js';
 import type { DeviceEntry } from './entries.js';
 import { Survey } from './survey.js';
@@ -17,7 +17,7 @@ interface Around {
 
 async function around(store: Store, projections: Projections, batch: DeviceEntry[]): Promise<Around> {
   const ids = batch.map(({ id }) => id);
-  const devices = await lookUp(store, projections.table(Device), 'id', ids, 'uuid');
+  const devices = await lookUp(store, projections.table(Device), 'id', ids, { type: 'uuid' });
   const owners = await lookUp(
     store,
     projections.table(User),

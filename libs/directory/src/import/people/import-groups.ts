@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { Table } from '@keyward/event-store';
+import { lookUp, Table } from '@keyward/event-store';
 import { foldCase, line } from '@keyward/platform';
 import { formatDn, ifWellFormed, parseDn } from '@keyward/wire';
 import { Group, Groups, nextSid } from '../../groups/group.js';
 import { User } from '../../users/user.entity.js';
-import { lookUp, type Pass } from '../pass.js';
+import { type Pass } from '../pass.js';
 import { InvalidRow } from '../report.js';
 import type { GroupEntry } from './entries.js';
-import { type Meaning, Memberships, type PlannedGroup, splitDomain } from './memberships.js';
+import { isOfDomain, type Meaning, Memberships, type PlannedGroup, splitDomain } from './memberships.js';
 import { Survey } from './survey.js';
 
 /** Primary groups have members whom they do not list. */
@@ -66,7 +66,7 @@ class GroupPlan {
       if (key) dnsByName.set(foldCase(name), (dnsByName.get(foldCase(name)) ?? new Set<string>()).add(key));
 
     const meaningOf = ({ text, at, key, domain, name }: (typeof parsed)[number]): Meaning => {
-      if (domain && netbiosDomain && foldCase(domain) !== foldCase(netbiosDomain))
+      if (netbiosDomain && !isOfDomain(domain, netbiosDomain))
         return `${text} is not of the realm's NetBIOS domain ${netbiosDomain}: remove it, or write ${name} if the realm's group is meant`;
       if (key && hasRow(key)) return this.byDn.get(key) ?? null;
       if ((dnsByName.get(foldCase(name))?.size ?? 0) > 1)

@@ -1,11 +1,11 @@
-import { type Change, Projections } from '@keyward/event-store';
+import { type Change, lookUp, Projections } from '@keyward/event-store';
 import { formatGuid, sha256 } from '@keyward/wire';
 import { Device } from '../../devices/device.js';
 import { keyMaterialOf } from '../../devices/key-material.js';
 import { HelloKey, HelloKeys } from '../../hello-keys/hello-key.js';
 import { signInNameOf } from '../../users/profile.js';
 import { User } from '../../users/user.entity.js';
-import { lookUp, type Pass, type Store, usedIds } from '../pass.js';
+import { type Pass, type Store, usedIds } from '../pass.js';
 import { UnusedRow } from '../report.js';
 import type { KeyEntry } from './entries.js';
 import { StoredUsers } from './stored-users.js';
@@ -29,11 +29,10 @@ async function keysOf(
   projections: Projections,
   userIds: string[],
 ): Promise<Map<string, Set<string>>> {
-  const keys = await sql.query<HelloKey>(
-    `SELECT ${projections.table(HelloKey).columns} FROM unnest($2::uuid[]) wanted,
-     LATERAL (SELECT * FROM hello_keys WHERE realm_id = $1 AND user_id = wanted OFFSET 0) t`,
-    [realmId, userIds],
-  );
+  const keys = await lookUp({ sql, realmId }, projections.table(HelloKey), 'user_id', userIds, {
+    type: 'uuid',
+    all: true,
+  });
   const held = new Map(userIds.map((id) => [id, new Set<string>()]));
   for (const key of keys) held.get(key.userId)!.add(materialOf(key));
   return held;
@@ -71,7 +70,7 @@ export async function importHelloKeys(
       projections.table(Device),
       'id',
       batch.map(({ deviceId }) => deviceId),
-      'uuid',
+      { type: 'uuid' },
     );
     const deviceIds = new Set(devices.map(({ id }) => id));
 

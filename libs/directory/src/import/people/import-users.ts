@@ -1,7 +1,6 @@
 import { Table } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
-import { isSame } from '@keyward/realms';
-import { NIL_GUID } from '@keyward/wire';
+import { isSame, NIL_GUID } from '@keyward/wire';
 import { hasMadeUpDn, type Profile, signInNameOf } from '../../users/profile.js';
 import { UserEditor } from '../../users/user-editor.js';
 import { User } from '../../users/user.entity.js';

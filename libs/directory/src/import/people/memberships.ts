@@ -17,6 +17,10 @@ export function splitDomain(reference: string): { domain?: string; name: string 
   return { domain, name };
 }
 
+/** A name that was written with no domain is of any. */
+export const isOfDomain = (written: string | undefined, domain = ''): boolean =>
+  !written || foldCase(written) === foldCase(domain);
+
 /** Works out the direct groups of a user or group from both sides: its own memberOf, and the groups' member. */
 export class Memberships {
   /** By the key of a member's DN. */
@@ -58,7 +62,7 @@ export class Memberships {
     const { domain, name } = splitDomain(reference);
     const group = this.bySid.get(reference.toUpperCase()) ?? this.byName.get(foldCase(name));
     const own = netbiosDomain ?? (group?.dn && parseDn(group.dn).find(([type]) => type === 'DC')?.[1]);
-    return !domain || foldCase(domain) === foldCase(own ?? '') ? group : undefined;
+    return isOfDomain(domain, own) ? group : undefined;
   }
 
   existing(ids: string[]): string[] {

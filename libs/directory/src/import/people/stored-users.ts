@@ -1,9 +1,9 @@
-import { Table } from '@keyward/event-store';
+import { lookUp, Table } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
 import { matcher } from '../../users/matcher.js';
 import { type Profile, signInNameOf } from '../../users/profile.js';
 import { User } from '../../users/user.entity.js';
-import { lookUp, type Store } from '../pass.js';
+import { type Store } from '../pass.js';
 import { InvalidRow } from '../report.js';
 
 type Names = Partial<Profile>;

@@ -1,12 +1,13 @@
 import type { LedgerTransaction } from '@keyward/event-store';
 import { foldCase } from '@keyward/platform';
-import { isJsonObject, type JsonObject } from '@keyward/wire';
-import { z } from 'zod';
+import type { JsonObject } from '@keyward/wire';
+import type { z } from 'zod';
+import { overlay } from './overlay.js';
 import type { Plan } from './plan.js';
 import type { Path, RealmFile } from './realm-file.js';
 
 /** One run of a file against its realm. */
-export interface Application {
+export interface ApplyRun {
   tx: LedgerTransaction;
   file: RealmFile;
   plan: Plan;
@@ -18,26 +19,12 @@ export interface Application {
   removes?: string;
 }
 
-/** A section is merged key by key. Any other value that the file gives, a list or a map, replaces the old one whole, and null unsets it. */
-export function overlay(schema: z.ZodObject, kept: JsonObject, written: JsonObject): JsonObject {
-  return Object.fromEntries(
-    Object.entries(schema.shape).map(([key, field]) => {
-      const [old, given, section] = [kept[key], written[key], field instanceof z.ZodPrefault && field.unwrap()];
-      const isSection = section instanceof z.ZodObject && isJsonObject(given);
-      return [
-        key,
-        isSection ? overlay(section, isJsonObject(old) ? old : {}, given) : given === null ? undefined : (given ?? old),
-      ];
-    }),
-  );
-}
-
 /**
  * The settings that an item has afterwards. Pruning returns what the file leaves out to `defaults`, except `enabled`:
  * a file that says nothing never lets in again what an administrator has shut out.
  */
 export function settingsAfter<Schema extends z.ZodObject>(
-  { file, prune, whole }: Application,
+  { file, prune, whole }: ApplyRun,
   path: Path,
   schema: Schema,
   current: JsonObject | undefined,
@@ -60,7 +47,7 @@ export function keysOf(file: RealmFile, path: Path, names: (string | undefined)[
 
 /** Gives the stored rows by key, after removing those that the file leaves out if it prunes. */
 export async function survivors<Row extends { id: string; key: string }>(
-  { prune, removes }: Application,
+  { prune, removes }: ApplyRun,
   rows: Row[],
   listed: Set<string>,
   remove: (row: Row) => Promise<unknown>,
