@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Replay, Retention, Sealer, Trail, verifyEvidence } from '@keyward/audit';
-import { bySystem, GENESIS, hashOf, Ledger, LEDGER_COLUMNS, SingleUse } from '@keyward/event-store';
+import { ActivityLog, bySystem, GENESIS, hashOf, Ledger, LEDGER_COLUMNS, SingleUse } from '@keyward/event-store';
+import { Outcomes } from '@keyward/tokens';
 import { verify as verifyCommand } from '../../apps/cli/src/audit/verify.js';
 import { claimsOf, scratchFolder, times, until } from '../support/basics.js';
 import { Browser } from '../support/browser.js';
@@ -198,6 +199,22 @@ describe('verify', () => {
       );
     await change('UPDATE ledger_heads SET hash = $1, position = $2 WHERE MINE', hash, events.length);
   }
+
+  test('a busy realm is sealed later without holding up another, and a seal has at most 5,000 events', async () => {
+    const [busy, free, sealer] = [await sealedRealm(), await sealedRealm(), other.server.app.get(Sealer)];
+    const note = () => Outcomes.note({ type: 'RequestRefused', route: '/', error: 'invalid_request', reason: 'test' });
+    const record = ({ id }, count) =>
+      other.server.app.get(ActivityLog).record(bySystem(id), ...Array.from({ length: count }, note));
+    const sealsOf = async ({ own }) =>
+      (await own.events('ledger', 'ActivitySealed')).slice(1).map(({ data }) => data.count);
+    await Promise.all([record(busy, 5001), record(free, 2)]);
+    await other.server.app.get(Ledger).transact(bySystem(busy.id), () => sealer.sealActivity());
+    expect([await sealsOf(busy), await sealsOf(free)]).toEqual([[], [2]]);
+    expect(await verify(busy.own)).toMatchObject({ sealedEvents: 3, waitingEvents: 5001 });
+    await sealer.sealActivity();
+    expect(await sealsOf(busy)).toEqual([5000, 1]);
+    expect(await verify(busy.own)).toMatchObject({ sealedEvents: 5004, waitingEvents: 0 });
+  });
 
   test('an untouched realm verifies, live and from its export, and recent events are counted apart', async () => {
     const { own, kept, id, ledger } = await sealedRealm();

@@ -31,7 +31,7 @@ export class Feed implements OnApplicationBootstrap, BeforeApplicationShutdown {
     const { topics, log } = this;
     this.loops = [
       new Loop('the relay', RELAY_PAUSE, log, () =>
-        this.outbox.drain('relay', RELAY_BATCH, (events, sql) => this.relay(events, sql)),
+        this.outbox.relay(RELAY_BATCH, (events, sql) => this.relay(events, sql)),
       ),
       new Loop('sealing', this.settings.sealSeconds * SECOND, log, (stopped) => this.sealer.sealAll(stopped)),
       ...(topics

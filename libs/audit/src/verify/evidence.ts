@@ -1,16 +1,16 @@
 import {
   ACTIVITY_BY_KEYS,
   EVENT_COLUMNS,
+  holdActivity,
   LEDGER_COLUMNS,
   type LedgerEvent,
   type StoredEvent,
   timeOfId,
-  holdActivity,
-  type Waiting,
-  waitingIn,
 } from '@keyward/event-store';
-import { batched, rowsOf, type Sql } from '@keyward/platform';
-import { entriesOf, manifestOf } from './manifest.js';
+import { rowsOf, type Sql } from '@keyward/platform';
+import { entriesOf, type Manifest, manifestsIn } from './manifest.js';
+
+const MANIFESTS_AT_ONCE = 10;
 
 /** One line of an export. Each ActivitySealed event is followed by its manifest, and that by the events that it lists. */
 export type Evidence =
@@ -58,11 +58,10 @@ export async function* evidenceOf(sql: Sql, realmId: string, publicKey: string):
     yield { ledger };
     if (ledger.type === 'ActivitySealed') yield* sealedBy(sql, ledger);
   }
-  const recent = `SELECT * FROM (${waitingIn("(SELECT * FROM outbox WHERE reader = 'seal')")}) w WHERE "realmId" = $1`;
-  for await (const events of batched(rowsOf<Waiting>(sql, recent, [realmId]))) {
-    const manifest = manifestOf(events);
-    yield { waiting: manifest.toString('base64') };
-    yield* listedIn(sql, realmId, manifest);
+  const recent = `SELECT * FROM (${manifestsIn("(SELECT * FROM outbox WHERE reader = 'seal')")}) m WHERE "realmId" = $1`;
+  for await (const { entries } of rowsOf<Manifest>(sql, recent, [realmId], MANIFESTS_AT_ONCE)) {
+    yield { waiting: entries.toString('base64') };
+    yield* listedIn(sql, realmId, entries);
   }
   await sql.query('ANALYZE listed');
   const others = `SELECT ${EVENT_COLUMNS} FROM activity_events e

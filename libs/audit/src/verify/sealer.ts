@@ -1,13 +1,16 @@
-import { bySystem, Ledger, LedgerTransaction, type Origin, Outbox, type Waiting } from '@keyward/event-store';
+import { bySystem, Ledger, LedgerTransaction, type Origin, Outbox } from '@keyward/event-store';
 import { Clock, Database, groupedBy, slicesOf, type Sql, toIso } from '@keyward/platform';
 import { sha256 } from '@keyward/wire';
 import { Injectable } from '@nestjs/common';
 import { Trail } from '../trail.js';
 import { type Checkpoint, CheckpointKey } from './checkpoint.js';
-import { manifestOf } from './manifest.js';
+import { entriesOf, type Manifest, manifestsIn } from './manifest.js';
 
 /** A round seals each realm that it meets, so with many realms a small one would fill the ledgers with small seals. */
-const [EVENTS_PER_ROUND, EVENTS_PER_SEAL, CHECKPOINTS_PER_TRANSACTION] = [25_000, 5000, 100];
+const EVENTS_PER_ROUND = 25_000;
+const CHECKPOINTS_PER_TRANSACTION = 100;
+
+const eventCount = (manifests: Manifest[]): number => manifests.reduce((sum, { count }) => sum + count, 0);
 
 /** Seals the activity log into the ledgers, and signs where each ledger has got to. */
 @Injectable()
@@ -36,8 +39,7 @@ export class Sealer {
   }
 
   async sealActivity(stopped?: AbortSignal): Promise<void> {
-    const seal = (events: Waiting[], sql: Sql): Promise<Waiting[]> => this.seal(sql, events);
-    while (!stopped?.aborted && (await this.outbox.drain('seal', EVENTS_PER_ROUND, seal)));
+    while (!stopped?.aborted && (await this.database.transaction((sql) => this.sealOldest(sql))));
   }
 
   checkpoint(origin: Origin): Promise<Checkpoint> {
@@ -51,30 +53,28 @@ export class Sealer {
     return signed;
   }
 
-  /** No seal spans two days, so that retention drops whole seals. Gives the events of busy realms, which must wait. */
-  private async seal(sql: Sql, events: Waiting[]): Promise<Waiting[]> {
-    const waiting = groupedBy(events, ({ realmId }) => realmId);
-    const manifests: [realmId: string, id: string, day: string, entries: Buffer][] = [];
+  /** Gives whether to go on. The events of realms that are busy must wait. */
+  private async sealOldest(sql: Sql): Promise<boolean> {
+    const taken = await this.outbox.take<Manifest>(sql, 'seal', EVENTS_PER_ROUND, manifestsIn);
+    if (taken.length === 0) return false;
+    const waiting = groupedBy(taken, ({ realmId }) => realmId);
+    const sealed: (Manifest & { id: string })[] = [];
     await this.ledger.transactInFree(sql, [...waiting.keys()].map(bySystem), async (tx) => {
-      for (const [day, all] of groupedBy(waiting.get(tx.realmId)!, ({ time }) => time.slice(0, 10))) {
-        for (const group of slicesOf(all, EVENTS_PER_SEAL)) {
-          const manifest = manifestOf(group);
-          const sealed = Trail.note({
-            type: 'ActivitySealed',
-            day,
-            count: group.length,
-            digest: sha256(manifest).toString('hex'),
-          });
-          await tx.append(sealed);
-          manifests.push([tx.realmId, sealed.id, day, manifest]);
-        }
+      for (const manifest of waiting.get(tx.realmId)!) {
+        const { day, count, entries } = manifest;
+        const seal = Trail.note({ type: 'ActivitySealed', day, count, digest: sha256(entries).toString('hex') });
+        await tx.append(seal);
+        sealed.push({ ...manifest, id: seal.id });
       }
       waiting.delete(tx.realmId);
     });
     await sql.query(
-      'INSERT INTO activity_manifests (realm_id, id, day, entries) SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::date[], $4::bytea[])',
-      [0, 1, 2, 3].map((column) => manifests.map((manifest) => manifest[column])),
+      `INSERT INTO activity_manifests (realm_id, id, day, entries)
+       SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::date[], $4::bytea[])`,
+      (['realmId', 'id', 'day', 'entries'] as const).map((column) => sealed.map((manifest) => manifest[column])),
     );
-    return [...waiting.values()].flat();
+    for (const { realmId, entries } of [...waiting.values()].flat())
+      await this.outbox.sealLater(sql, realmId, entriesOf(entries));
+    return eventCount(taken) >= EVENTS_PER_ROUND && sealed.length > 0;
   }
 }
