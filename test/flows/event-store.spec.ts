@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Passwords, User, Users } from '@keyward/directory';
 import { ActivityLog, Ledger, SpentItems, VersionConflict } from '@keyward/event-store';
 import { isOutage, Sql } from '@keyward/platform';
@@ -138,4 +139,18 @@ test('a statement that gets no answer is given up as an outage, and the next has
   const failure = await new Sql(pool, manager, 50).prepared('SELECT pg_sleep(5)', []).catch((error) => error);
   expect(isOutage(failure)).toBe(true);
   expect(await world.query('SELECT 1 AS one')).toEqual([{ one: 1 }]);
+});
+
+test.each([
+  ['gets no answer', (sql) => sql.query('SELECT pg_sleep(5)')],
+  ['stalls between two statements', () => sleep(1000)],
+])('a brief transaction that %s is given up as an outage, and undone', async (_, stall) => {
+  const failure = await world.server.database
+    .briefTransaction(async (sql) => {
+      await sql.query("INSERT INTO attempts VALUES ($1, 'undone', '{}')", [randomUUID()]);
+      await stall(sql);
+    }, 200)
+    .catch((error) => error);
+  expect(isOutage(failure)).toBe(true);
+  expect(await times(12, () => world.query("SELECT FROM attempts WHERE name = 'undone'"))).toEqual(Array(12).fill([]));
 });

@@ -37,7 +37,7 @@ export class ActivityLog {
   /** Like `record`, but in a transaction of its own, which `also` joins. */
   async recordWith(origin: Origin, change: Change, also: (sql: Sql) => Promise<void>): Promise<void> {
     const entry = await this.prepare(origin, [change]);
-    await this.database.transaction(async (sql) => {
+    await this.database.briefTransaction(async (sql) => {
       if (!(await this.project(sql, entry))) throw new VersionConflict();
       await this.writer.store(sql, 'activity', eventsOf(entry));
       await also(sql);
@@ -73,7 +73,7 @@ export class ActivityLog {
     } catch (error) {
       if (codeOf(error) !== UNIQUE_VIOLATION) throw error;
     }
-    return this.database.transaction(async (sql) => {
+    return this.database.briefTransaction(async (sql) => {
       const lost = new Set<Entry>();
       // Processes take their row locks in the same order.
       for (const entry of entries.toSorted(byFirstStream)) if (!(await this.project(sql, entry))) lost.add(entry);

@@ -59,8 +59,8 @@ export const UNIQUE_VIOLATION = '23505';
 /** True if Postgres cannot be reached, as opposed to refusing one statement. */
 export function isOutage(error: unknown): boolean {
   return (
-    /^(08|57P0|53300|ECONN|EPIPE|ETIMEDOUT)/.test(codeOf(error) ?? '') ||
-    /^(Connection terminated|timeout exceeded when trying to connect|Client has encountered a connection|Query read timeout)/.test(
+    /^(08|25P03|57P0|53300|ECONN|EPIPE|ETIMEDOUT)/.test(codeOf(error) ?? '') ||
+    /^(Connection terminated|timeout exceeded when trying to connect|Client has encountered a connection|Client was closed|Query read timeout)/.test(
       messageOf(error),
     )
   );
@@ -110,6 +110,11 @@ export class Database extends Sql {
     return this.within('BEGIN', 'COMMIT', work);
   }
 
+  /** For the path of a sign-in. Past the deadline both ends give it up, so that neither a silent server nor a frozen client holds others up. */
+  briefTransaction<T>(work: (sql: Sql) => Promise<T>, deadline = HOT_PATH_DEADLINE): Promise<T> {
+    return this.within(`BEGIN; SET LOCAL idle_in_transaction_session_timeout = ${deadline}`, 'COMMIT', work, deadline);
+  }
+
   /** Every read sees one moment, and nothing written is kept. */
   snapshot<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
     return this.within('BEGIN ISOLATION LEVEL REPEATABLE READ', 'ROLLBACK', work);
@@ -127,10 +132,11 @@ export class Database extends Sql {
     await this.source.destroy();
   }
 
-  private async within<T>(begin: string, end: string, work: (sql: Sql) => Promise<T>): Promise<T> {
+  private async within<T>(begin: string, end: string, work: (sql: Sql) => Promise<T>, deadline?: number): Promise<T> {
     const runner = this.source.createQueryRunner();
     try {
-      const client = (await runner.connect()) as pg.PoolClient;
+      const client = (await runner.connect()) as pg.PoolClient & pg.Client;
+      const timer = deadline === undefined ? undefined : setTimeout(() => void client.end(), deadline);
       try {
         await client.query(begin);
         const result = await work(new Sql(client, runner.manager));
@@ -141,6 +147,8 @@ export class Database extends Sql {
       } catch (error) {
         await client.query('ROLLBACK').catch(() => undefined);
         throw error;
+      } finally {
+        clearTimeout(timer);
       }
     } finally {
       await runner.release();
