@@ -1,4 +1,6 @@
 import { jest } from '@jest/globals';
+import { Unavailable } from '@keyward/platform';
+import { Sessions } from '@keyward/tokens';
 import { validate } from '@readme/openapi-parser';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { parse } from 'yaml';
@@ -176,6 +178,16 @@ test('sessions and PRTs are listed and revoked one by one', async () => {
   expect((await realm.events('activity', 'SessionEnded')).map(({ actor }) => actor)).toEqual(['operator']);
   await realm.manage('POST', `/users/${name}/sign-out`);
   expect(await listed('grants')).toEqual([]);
+});
+
+test('signing a user out ends every session, however many, and those that an interrupted sign-out left', async () => {
+  const own = await world.realm();
+  const name = await own.newUser();
+  await times(51, () => new Browser(own).signIn({}, name));
+  jest.spyOn(world.server.app.get(Sessions), 'end').mockRejectedValueOnce(new Unavailable('interrupted'));
+  expect((await own.admin('POST', `/users/${name}/sign-out`)).status).toBe(503);
+  await own.manage('POST', `/users/${name}/sign-out`);
+  expect(await own.events('activity', 'SessionEnded')).toHaveLength(51);
 });
 
 test("GraphQL loads a page's users in one read, and refuses what is too deep or costs too much", async () => {

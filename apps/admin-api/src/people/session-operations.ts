@@ -99,10 +99,10 @@ export class SessionOperations {
       about: "Ends all a user's sessions and tokens.",
       input: aUser,
       run: async (input, call) => {
-        const open = await this.sessions.of(call.inRealm, (await call.user(input.user)).id);
-        await call.changeUser(input, (tx, user) => tx.append(Users.change(user, { type: 'UserSignedOut' })));
-        // They no longer work. Ending each also tells its apps.
-        for (const each of open) await this.sessions.end(call.inRealm, each);
+        const user = await call.changeUser(input, (tx, before) =>
+          tx.append(Users.change(before, { type: 'UserSignedOut' })),
+        );
+        await this.sessions.endOutdated(call.inRealm, user);
       },
     }),
   ];

@@ -1,3 +1,4 @@
+import { type User } from '@keyward/directory';
 import { ActivityLog, type Change, type Origin, Projections, retryOnConflict } from '@keyward/event-store';
 import { Clock, Database, Jobs, SECOND, toIso } from '@keyward/platform';
 import {
@@ -10,13 +11,14 @@ import {
   unlessRefused,
 } from '@keyward/realms';
 import { Injectable } from '@nestjs/common';
-import { IsNull, MoreThan } from 'typeorm';
+import { type FindOptionsWhere, IsNull, MoreThan } from 'typeorm';
 import { Gate } from '../gate/gate.js';
 import { type Factor, type Subject, withFactors, withoutDeviceProof } from '../gate/subject.js';
 import { actingAs } from '../outcomes/outcomes.js';
 import { NOTIFY_LOGOUT } from './back-channel-logout.js';
 import { Session, SessionStreams } from './session.js';
 
+const PAGE = 50;
 const COOKIE = new Purpose<{ id: string; generation: number }>('session');
 
 /** Browsers share cookies between the ports of a host name, so a cookie's name includes its realm. */
@@ -54,8 +56,8 @@ export class Sessions {
 
   /** The user's sessions that still work. */
   async of(call: Call, userId: string): Promise<Session[]> {
-    const where = { realmId: call.realmId, userId, endedAt: IsNull(), expiresAt: MoreThan(new Date(this.clock.now())) };
-    const sessions = await this.database.manager.find(Session, { where, order: { expiresAt: 'DESC' }, take: 50 });
+    const where = this.unended(call, userId);
+    const sessions = await this.database.manager.find(Session, { where, order: { expiresAt: 'DESC' }, take: PAGE });
     const admitted = await Promise.all(sessions.map(({ subject }) => unlessRefused(this.gate.admit(call, subject))));
     return sessions.filter((_, at) => admitted[at]);
   }
@@ -144,6 +146,21 @@ export class Sessions {
       });
       return clients;
     });
+  }
+
+  /** Ends the sessions from before the user's present epoch. They no longer work, but their clients have not been told. */
+  async endOutdated(call: Call, { id: userId, epoch }: User): Promise<void> {
+    let page: Session[] = [];
+    do {
+      const after = page.at(-1)?.id;
+      const where = { ...this.unended(call, userId), ...(after && { id: MoreThan(after) }) };
+      page = await this.database.manager.find(Session, { where, order: { id: 'ASC' }, take: PAGE });
+      for (const session of page) if (session.subject.epoch < epoch) await this.end(call, session);
+    } while (page.length === PAGE);
+  }
+
+  private unended({ realmId }: Call, userId: string): FindOptionsWhere<Session> {
+    return { realmId, userId, endedAt: IsNull(), expiresAt: MoreThan(new Date(this.clock.now())) };
   }
 
   /** Decides on the session as it is now. Undefined if it has ended. */
