@@ -63,6 +63,8 @@ test("the console's advice fits the reason that a refusal records", async () => 
   };
   expect(await adviceAfter(realm.password({ username: 'nobody' }))).toMatch(/spelling/);
   expect(await adviceAfter(realm.password({ username, password: 'wrong' }))).toMatch(/forgotten/);
+  await realm.apply({ clients: [{ id: 'no-grants', grants: ['refresh_token'] }] });
+  expect(await adviceAfter(realm.password({ client_id: 'no-grants' }))).toMatch(/app's grants/);
   const browser = await needingMfa(username);
   const { journey } = formsIn(browser.page.text)[0].fields;
   const enter = (step, form) => browser.open(`/adfs/sign-in/${step}`, { form: { journey, ...form } });

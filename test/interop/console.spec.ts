@@ -197,6 +197,16 @@ test('an import is previewed, then made, and its links are saved', async () => {
   await page.getByRole('cell', { name: '<i>x</i>@a.test' }).waitFor();
   await look('import-preview');
   expect((await realm.admin('GET', '/users/ann@fabrikam.test')).status).toBe(404);
+  await page.route(
+    /\/imports/,
+    (route) => route.fulfill({ status: 413, contentType: 'text/html', body: '<h1>413</h1>' }),
+    { times: 1 },
+  );
+  await button('Preview').click();
+  await page.getByText('The server answered 413').waitFor();
+  expect(errors.splice(0)).toEqual([expect.stringContaining('413')]);
+  await button('Preview').click();
+  await page.getByText('This is a preview').waitFor();
   await button('Import').click();
   await page.getByText('The realm now has these changes.').waitFor();
   const [saved] = await Promise.all([page.waitForEvent('download'), act('Make links')]);

@@ -1,6 +1,7 @@
 import { useQuery, type UseQueryResult } from '@tanstack/react-query';
 import { initGraphQLTada, type TadaDocumentNode } from 'gql.tada';
 import { print } from 'graphql';
+import { ApiError, errorOf, isFromProxy } from './errors.js';
 import type { introspection } from './schema.js';
 import { forgetToken, token } from './session.js';
 
@@ -9,21 +10,11 @@ export type Values = Record<string, unknown>;
 /** Gives a query the types that the schema implies. */
 export const graphql = initGraphQLTada<{ introspection: introspection; scalars: { Time: string; JSON: unknown } }>();
 
-export class ApiError extends Error {
-  constructor(
-    message: string,
-    readonly errors: { field: string; message: string }[] = [],
-  ) {
-    super(message);
-  }
-}
-
 export async function send(path: string, { headers, ...init }: RequestInit = {}): Promise<Response> {
   const response = await fetch(path, { ...init, headers: { ...headers, authorization: `Bearer ${token()}` } });
   if (response.status === 401) forgetToken();
-  if (response.ok || path === '/graphql') return response;
-  const { detail, errors } = (await response.json()) as { detail: string; errors?: ApiError['errors'] };
-  throw new ApiError(detail, errors);
+  if (response.ok || (path === '/graphql' && !isFromProxy(response))) return response;
+  throw await errorOf(response);
 }
 
 export async function execute<Result, Variables>(

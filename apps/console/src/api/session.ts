@@ -1,3 +1,5 @@
+import { errorOf } from './errors.js';
+
 // The token lives in this tab's storage and is sent as a header, so no cookie can be used from another site.
 
 interface Pending {
@@ -19,9 +21,8 @@ async function ask<Reply>(realm: string, body?: object): Promise<Reply> {
     `/console/sign-in/${encodeURIComponent(realm)}`,
     body && { method: 'POST', body: JSON.stringify(body) },
   );
-  const reply = (await response.json()) as Reply & { detail: string };
-  if (!response.ok) throw new Error(reply.detail);
-  return reply;
+  if (!response.ok) throw await errorOf(response);
+  return (await response.json()) as Reply;
 }
 
 export const token = (): string | null => sessionStorage.getItem('token');

@@ -1,4 +1,4 @@
-import { useQuery } from '@tanstack/react-query';
+import { useQuery, type UseQueryResult } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
 import { type Schema, useOperation } from '../api/operations.js';
 import type { Values } from '../api/requests.js';
@@ -22,13 +22,17 @@ function patchOf({ properties = {} }: Schema, before: Values, after: Values): Va
   );
 }
 
+export function useItem(kind: string, on: Record<string, string>): UseQueryResult<Values> {
+  const { call } = useOperation(kind.toLowerCase());
+  return useQuery({ queryKey: [kind, on], queryFn: () => call(on), gcTime: 0 });
+}
+
 /** Edits one item. It names the version that it read, so that nobody's change is lost. */
 export function Editor({ kind, on, first }: { kind: string; on: Record<string, string>; first?: string[] }): ReactNode {
-  const [show, update] = [useOperation(kind.toLowerCase()), useOperation(`update${kind}`)];
+  const [item, update] = [useItem(kind, on), useOperation(`update${kind}`)];
   // The help desk may call updateUser, but only to disable and enable, which have a button of their own.
   const mayEdit = useOperation('createUser').allowed;
   const { enabled, ...properties } = update.schema.properties!;
-  const item = useQuery({ queryKey: [kind, on], queryFn: () => show.call(on), gcTime: 0 });
   const save = async (before: Values, after: Values): Promise<void> => {
     await update.call(on, patchOf({ properties }, before, after), before.version);
     notify('Saved');

@@ -12,8 +12,9 @@ import {
   TextInput,
 } from '@mantine/core';
 import { type ReactNode, useState } from 'react';
+import type { ApiError } from '../api/errors.js';
 import type { Schema } from '../api/operations.js';
-import type { ApiError, Values } from '../api/requests.js';
+import type { Values } from '../api/requests.js';
 import { wordsOf } from '../parts/text.js';
 import { PermissionsField } from './permissions-field.js';
 

@@ -1,8 +1,9 @@
 import { Button, Group, Stack } from '@mantine/core';
 import { useMutation, useQueryClient } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
+import { ApiError } from '../api/errors.js';
 import type { Schema } from '../api/operations.js';
-import { ApiError, type Values } from '../api/requests.js';
+import { type Values } from '../api/requests.js';
 import { Problem } from '../parts/loaded.js';
 import { Field } from './field.js';
 

@@ -1,6 +1,10 @@
 /** The first that fits the reason. */
 const ADVICE: [RegExp, string][] = [
-  [/locked|too many/i, 'Wait for the lockout to end, or unlock the user on their page.'],
+  [/cookies are blocked/, 'They must allow cookies for this site, and start again.'],
+  [/may not use the grant|grant_type/, "Check the app's grants and permissions."],
+  [/device certificate/, 'The device must join this realm again.'],
+  [/device code/, 'Start the sign-in on the device again.'],
+  [/\blocked|too many/i, 'Wait for the lockout to end, or unlock the user on their page.'],
   [/user is disabled/, 'If they should have access, enable the user on their page.'],
   [/no user has/, 'Check the spelling of the name, and that this is the right realm.'],
   [/signed out|password has been changed|revoked|expired|too old/, 'Signing in again will mend this.'],

@@ -6,7 +6,7 @@ import { List, Rows } from '../parts/list.js';
 import { Loaded } from '../parts/loaded.js';
 import { Card, Copyable, type InRealm, Page, useQueryState } from '../parts/page.js';
 import { wordsOf } from '../parts/text.js';
-import { Create, itemLink, ItemPage, status } from './items.js';
+import { Create, itemLink, ItemPage, status } from './item.js';
 
 const APPS = graphql(`
   query ($realm: String!, $search: String, $after: String) {

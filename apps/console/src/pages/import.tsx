@@ -1,9 +1,10 @@
 import { Alert, Button, Checkbox, FileInput, Group, Progress, Stack, Text, TextInput } from '@mantine/core';
 import { useMutation, useQueryClient } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
+import { ApiError } from '../api/errors.js';
 import { download, jsonLinesOf } from '../api/files.js';
 import { useOperation } from '../api/operations.js';
-import { ApiError, send } from '../api/requests.js';
+import { send } from '../api/requests.js';
 import { Action } from '../forms/action.js';
 import { Card, type InRealm, Page } from '../parts/page.js';
 import { wordsOf } from '../parts/text.js';
