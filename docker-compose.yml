@@ -27,7 +27,13 @@ x-app: &app
   depends_on:
     migrate: { condition: service_completed_successfully }
   healthcheck:
-    test: [CMD, node, -e, "fetch('http://127.0.0.1:8080/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+    test:
+      [
+        CMD,
+        node,
+        -e,
+        "fetch('http://127.0.0.1:' + (process.env.KEYWARD_ADMIN_PORT ?? 8080) + '/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))",
+      ]
     interval: 10s
 
 services:
@@ -89,7 +95,8 @@ services:
     environment:
       <<: *settings
       KEYWARD_ADMIN_BIND: 0.0.0.0
-      KEYWARD_ADMIN_PORT: '8080'
+      # Not the others' port: a proxy with a stale address must never lead from a realm's port to here.
+      KEYWARD_ADMIN_PORT: '8081'
       KEYWARD_ADMIN_KEY: ${KEYWARD_ADMIN_KEY}
   worker:
     <<: *app

@@ -66,7 +66,7 @@ export async function startSplit({ cwd, get, put }, { port, databaseUrl, kafka }
     .map((kind) => `${kind}_temp_path ${cwd}/${kind};`)
     .join(' ');
   const config = readFileSync(join(ROOT, 'deploy/nginx.conf'), 'utf8')
-    .replace(/server ([\w-]+):8080([^;]*);/g, (_, name, options) =>
+    .replace(/server ([\w-]+):808[01]([^;]*);/g, (_, name, options) =>
       services[name].map((each) => `server 127.0.0.1:${each.port}${options};`).join(' '),
     )
     .replace(/listen (\d+)/g, (_, given) => `listen 127.0.0.1:${{ 8443: port, 8080: pkiPort, 9443: adminPort }[given]}`)
