@@ -4,6 +4,8 @@ import { Installation, population } from './rig/installation.js';
 import { memoryOf } from './rig/lab.js';
 import { seed } from './rig/seed.js';
 
+const SEAL_SECONDS = 20;
+
 export default async function realms(lab) {
   const [small, large] = [
     await Installation.create(lab, 'small', population(1, 1000)),
@@ -28,4 +30,14 @@ export default async function realms(lab) {
     show(`${name}, rate of large / small`, ratios(rates.many, rates.few));
   }
   show('Greatest memory of large, in MiB', [memoryOf(large.child)], 0);
+
+  // The rounds above are too short to hold a seal. The time to the next one starts with the server, so each of these holds one.
+  await Promise.all([small, large].map((each) => each.stop()));
+  const withSeal = (each) => async () => {
+    const load = (await each.start({ KEYWARD_SEAL_SECONDS: `${SEAL_SECONDS}` })).loads.clientCredentials();
+    await load.run(SEAL_SECONDS / 2);
+    return load.rate(SEAL_SECONDS).finally(() => each.stop());
+  };
+  const rates = await rounds({ few: withSeal(small), many: withSeal(large) });
+  show(`Client credentials with a seal in ${SEAL_SECONDS} s, large / small`, ratios(rates.many, rates.few));
 }

@@ -1,11 +1,11 @@
-// Memory over fifteen minutes of mixed load, as fast as the server takes it.
+// Memory over fifteen minutes or more of mixed load, as fast as the server takes it.
 import { addDevices, prtExchange } from './rig/devices.js';
 import { quantile, show } from './rig/figures.js';
 import { Installation, population } from './rig/installation.js';
 import { memoryOf } from './rig/lab.js';
 import { seed } from './rig/seed.js';
 
-const MINUTES = 15;
+const MINUTES = Number(process.env.BENCH_SOAK_MINUTES ?? 15);
 
 export default async function soak(lab) {
   const keyward = await Installation.create(lab, 'keyward', population(10, 100));
@@ -26,11 +26,11 @@ export default async function soak(lab) {
   await Promise.all(mix.map(([load, connections]) => load.run(MINUTES * 60, connections))).finally(() =>
     clearInterval(watch),
   );
-  const thirds = [0, 1, 2].map((third) =>
-    samples.slice((samples.length * third) / 3, (samples.length * (third + 1)) / 3),
+  const parts = Array.from({ length: MINUTES / 5 }, (_, at) =>
+    samples.slice((samples.length * at * 5) / MINUTES, (samples.length * (at + 1) * 5) / MINUTES),
   );
-  thirds.forEach((third, at) => show(`Memory in minutes ${at * 5} to ${at * 5 + 5}, in MiB`, third, 0));
-  show('Last five minutes / those before', [quantile(thirds[2], 0.5) / quantile(thirds[1], 0.5)]);
+  parts.forEach((part, at) => show(`Memory in minutes ${at * 5} to ${at * 5 + 5}, in MiB`, part, 0));
+  show('Last five minutes / the first', [quantile(parts.at(-1), 0.5) / quantile(parts[0], 0.5)]);
   show('Greatest memory, in MiB', [memoryOf(keyward.child)], 0);
   show('Tokens issued', [mix.reduce((sum, [{ sent }]) => sum + sent, 0)], 0);
 }
