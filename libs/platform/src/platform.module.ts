@@ -3,6 +3,7 @@ import { CqrsModule } from '@nestjs/cqrs';
 import { Clock } from './clock.js';
 import { Database } from './database/database.js';
 import { HealthController, Readiness } from './http/health.controller.js';
+import { MetricsController } from './http/metrics.controller.js';
 import { Jobs } from './jobs/jobs.js';
 import { Log } from './log.js';
 import { Metrics } from './metrics.js';
@@ -35,7 +36,7 @@ export class PlatformModule {
       module: PlatformModule,
       global: true,
       imports,
-      controllers: [HealthController],
+      controllers: [HealthController, MetricsController],
       providers,
       exports: providers,
     };

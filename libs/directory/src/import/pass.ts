@@ -21,6 +21,6 @@ export interface Pass {
 /** Those of the ids that a stream has, or once had. */
 export async function usedIds(store: Store, ids: string[]): Promise<Set<string>> {
   const streams = { name: 'ledger_events', columns: 'stream_id AS id' };
-  const used = await lookUp(store, streams, 'stream_id', ids, { type: 'uuid' });
+  const used = await lookUp<{ id: string }>(store, streams, 'version = 1 AND stream_id', ids, { type: 'uuid' });
   return new Set(used.map(({ id }) => id));
 }

@@ -120,8 +120,13 @@ export class UserEditor {
     const dnOf = ({ upn }: Partial<Profile>, name: string): string => defaultDn(name, upn?.split('@')[1] ?? realm.name);
     const wanted = people.map((person) => person.dn ?? dnOf(person, person.displayName ?? signInNameOf(person)));
     const keys = wanted.filter((_, at) => !people[at]!.dn).map(foldCase);
-    const stored = await lookUp({ sql, realmId }, { name: 'users', columns: 'dn_key AS id' }, 'dn_key', keys);
-    const taken = new Set(stored.map(({ id }) => id));
+    const stored = await lookUp<{ key: string }>(
+      { sql, realmId },
+      { name: 'users', columns: 'dn_key AS key' },
+      'dn_key',
+      keys,
+    );
+    const taken = new Set(stored.map(({ key }) => key));
     return people.map((person, at) => {
       const key = foldCase(wanted[at]!);
       const isFree = person.dn !== undefined || !(taken.has(key) || isReserved(key));

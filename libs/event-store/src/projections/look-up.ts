@@ -12,9 +12,9 @@ interface Options {
  * A realm's rows, by the values of an indexed expression. LIMIT and OFFSET keep the planner from making this a join,
  * which would read the whole table if it was empty when last analysed.
  */
-export function lookUp<Row extends Projected>(
+export function lookUp<Row>(
   { sql, realmId }: { sql: Sql; realmId: string },
-  { name, columns }: Table<Row> | { name: string; columns: string },
+  { name, columns }: Table<Row & Projected> | { name: string; columns: string },
   expression: string,
   values: (string | undefined)[],
   { type = 'text', all = false }: Options = {},

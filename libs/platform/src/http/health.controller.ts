@@ -1,7 +1,6 @@
-import { Controller, Get, Header, Injectable } from '@nestjs/common';
+import { Controller, Get, Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { Unavailable } from '../errors.js';
-import { Metrics } from '../metrics.js';
 
 @Injectable()
 export class Readiness {
@@ -14,14 +13,7 @@ export class HealthController {
   constructor(
     private readonly readiness: Readiness,
     private readonly database: Database,
-    private readonly metrics: Metrics,
   ) {}
-
-  @Get('metrics')
-  @Header('content-type', 'text/plain; version=0.0.4')
-  scrape(): Promise<string> {
-    return this.metrics.registry.metrics();
-  }
 
   @Get('healthz')
   live(): object {
