@@ -1,4 +1,5 @@
 // Installs and builds, skipping what is up to date. It runs before anything is installed, so it needs only Node.
+// With READY_WITHOUT_BUILD set it only installs.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync, existsSync, readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
@@ -37,5 +38,6 @@ const install = ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=e
 if (!process.argv.includes('--installed'))
   step('Installing', 'node_modules/.installed', ['package-lock.json'], install, localHeaders());
 else if (!existsSync('node_modules/@nestjs/cli')) process.exit();
+if (process.env.READY_WITHOUT_BUILD) process.exit();
 step('Building', 'dist/.built', ['package-lock.json', 'tsconfig.json', ...sources], ['run', '--silent', 'build']);
 chmodSync('dist/apps/cli/src/main.js', 0o755);
