@@ -28,6 +28,8 @@ const withPostgres = {
 
 export default {
   testTimeout: 300_000,
+  // A worker with a large heap takes more than the default half second to end.
+  workerGracefulExitTimeout: 10_000,
   workerIdleMemoryLimit: '1500MB',
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/{apps,libs}/**/*.spec.ts'] },

@@ -1,8 +1,9 @@
 // The steps of deploy/Dockerfile, in folders instead of images. It shows nothing of the base images or of Docker.
-import { chmodSync, cpSync, readFileSync, realpathSync } from 'node:fs';
+import { chmodSync, cpSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { jest } from '@jest/globals';
-import { newDatabase, ROOT, scratchFolder } from '../support/basics.js';
+import { newDatabase, ROOT, scratchFolder, sql } from '../support/basics.js';
 import { httpClient } from '../support/http.js';
 import { succeed } from '../support/outside.js';
 import { launch, OLDEST_NODE, waitFor } from '../support/processes.js';
@@ -58,4 +59,12 @@ test('what the Dockerfile copies can migrate, and serve the console and the work
   expect((await http(`${admin}/console`, { headers })).text).toMatch(/<script[^>]* src="\/console\//);
   expect((await http(`${await serve('worker', { CA_KEY: 'Q'.repeat(43) })}/readyz`)).status).toBe(200);
   await succeed(node, ['--eval', "require('kerberos')"], { ...options, env });
+});
+
+test('it restores a backup that is mounted into it', async () => {
+  const backup = join(image, 'keyward.gz');
+  writeFileSync(backup, gzipSync(readFileSync(join(ROOT, 'test/upgrade/format-1.jsonl'))), { mode: 0o644 });
+  const env = { KEYWARD_DATABASE_URL: await newDatabase(), NODE_COMPILE_CACHE: '' };
+  await succeed(node, [main, 'restore', backup], { cwd: image, ...account, env });
+  expect(await sql(env.KEYWARD_DATABASE_URL, "SELECT FROM realms WHERE name = 'north'")).toHaveLength(1);
 });
