@@ -4,9 +4,10 @@ import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { jest } from '@jest/globals';
 import { newDatabase, ROOT, scratchFolder, sql } from '../support/basics.js';
+import { serve } from '../support/cluster.js';
 import { httpClient } from '../support/http.js';
 import { succeed } from '../support/outside.js';
-import { launch, OLDEST_NODE, waitFor } from '../support/processes.js';
+import { OLDEST_NODE, OUTSIDE_CHECKOUT } from '../support/processes.js';
 
 jest.setTimeout(900_000);
 
@@ -22,13 +23,7 @@ beforeAll(async () => {
   const cwd = scratchFolder();
   for (const name of steps(readFileSync(join(ROOT, '.dockerignore'), 'utf8'), '!'))
     copy(join(ROOT, name), join(cwd, name));
-  const env = {
-    PATH: process.env.PATH.split(':')
-      .filter((folder) => !folder.includes('node_modules'))
-      .join(':'),
-    npm_config_nodedir: dirname(dirname(realpathSync(OLDEST_NODE))),
-    NODE_COMPILE_CACHE: '',
-  };
+  const env = { ...OUTSIDE_CHECKOUT, npm_config_nodedir: dirname(dirname(realpathSync(OLDEST_NODE))) };
   for (const line of steps(build, 'RUN ')) await succeed('sh', ['-c', line], { cwd, env });
   for (const [from, to] of steps(final, 'COPY --from=build /keyward/').map((line) => line.split(' ')))
     copy(join(cwd, from), join(image, to.endsWith('/') ? to + basename(from) : to));
@@ -40,24 +35,19 @@ test('what the Dockerfile copies can migrate, and serve the console and the work
   const env = { KEYWARD_DATABASE_URL: await newDatabase(), NODE_COMPILE_CACHE: '' };
   const options = { cwd: image, ...account };
   expect(await succeed(node, [main, 'migrate'], { ...options, env })).toMatch(/^Applied/);
-  const serve = async (app, own) => {
-    const settings = {
-      MASTER_KEY: 'A'.repeat(43),
-      PORT: '0',
-      ADMIN_PORT: '0',
-      TRUSTED_PROXIES: '127.0.0.1',
-      ADMIN_HOST: 'localhost:9443',
-      ...own,
-    };
-    const named = Object.fromEntries(Object.entries(settings).map(([name, value]) => [`KEYWARD_${name}`, value]));
-    const started = launch(node, [main, 'serve', app], { ...options, env: { ...env, ...named } });
-    return `http://127.0.0.1:${(await waitFor(started, /ready on port (\d+)\./))[1]}`;
+  const shared = {
+    ...env,
+    KEYWARD_MASTER_KEY: 'A'.repeat(43),
+    KEYWARD_TRUSTED_PROXIES: '127.0.0.1',
+    KEYWARD_ADMIN_HOST: 'localhost:9443',
   };
+  const urlOf = async (app, own) =>
+    `http://127.0.0.1:${(await serve(app, { ...shared, ...own }, { ...options, node, main })).port}`;
   const http = httpClient();
-  const admin = await serve('admin-api', { ADMIN_KEY: 'k'.repeat(43) });
+  const admin = await urlOf('admin-api', { KEYWARD_ADMIN_KEY: 'k'.repeat(43) });
   const headers = { host: 'localhost:9443', 'x-forwarded-proto': 'https' };
   expect((await http(`${admin}/console`, { headers })).text).toMatch(/<script[^>]* src="\/console\//);
-  expect((await http(`${await serve('worker', { CA_KEY: 'Q'.repeat(43) })}/readyz`)).status).toBe(200);
+  expect((await http(`${await urlOf('worker', { KEYWARD_CA_KEY: 'Q'.repeat(43) })}/readyz`)).status).toBe(200);
   await succeed(node, ['--eval', "require('kerberos')"], { ...options, env });
 });
 

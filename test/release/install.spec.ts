@@ -1,17 +1,16 @@
 // The product as others get it: installed outside the checkout, on the Node that runs npm.
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { jest } from '@jest/globals';
 import { EmbeddedPostgres } from '@keyward/platform';
 import { atEnd, ROOT, scratchFolder } from '../support/basics.js';
 import { caOf, httpClient } from '../support/http.js';
 import { succeed } from '../support/outside.js';
-import { launch, OLDEST_NODE, waitFor } from '../support/processes.js';
+import { launch, OLDEST_NODE, OUTSIDE_CHECKOUT, waitFor } from '../support/processes.js';
 
 jest.setTimeout(900_000);
 
-const outside = process.env.PATH.split(delimiter).filter((folder) => !folder.includes('node_modules'));
-const env = { PATH: [dirname(OLDEST_NODE), ...outside].join(delimiter), NODE_COMPILE_CACHE: '' };
+const env = OUTSIDE_CHECKOUT;
 const npm = (cwd, ...args) => succeed('npm', [...args, '--no-audit', '--no-fund'], { cwd, env });
 
 const SOURCES = {

@@ -4,8 +4,8 @@ import { keyward, KEYWARD, launch, startKeyward, waitFor } from './processes.js'
 import { Realm, STANDARD } from './realm.js';
 
 /** One app as a process of its own. */
-export async function serve(app, env, options = {}) {
-  const started = launch(process.execPath, [KEYWARD, 'serve', app], {
+export async function serve(app, env, { node = process.execPath, main = KEYWARD, ...options } = {}) {
+  const started = launch(node, [main, 'serve', app], {
     env: { KEYWARD_PORT: '0', KEYWARD_ADMIN_PORT: '0', ...env },
     ...options,
   });

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { atEnd, ROOT, until } from './basics.js';
 import { caOf, httpClient } from './http.js';
 
@@ -29,6 +29,11 @@ export const run = (program, args, options?) => launch(program, args, options).e
 
 /** The Node that runs npm. It is slow to start, so only some tests use it. */
 export const OLDEST_NODE = process.env.npm_node_execpath ?? process.execPath;
+
+const outside = process.env.PATH.split(delimiter).filter((folder) => !folder.includes('node_modules'));
+
+/** An environment with that Node, and with none of the checkout's programs or caches. */
+export const OUTSIDE_CHECKOUT = { PATH: [dirname(OLDEST_NODE), ...outside].join(delimiter), NODE_COMPILE_CACHE: '' };
 
 export const keyward = (args, { node = process.execPath, ...options } = {}) => run(node, [KEYWARD, ...args], options);
 
